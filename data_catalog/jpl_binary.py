@@ -1,0 +1,64 @@
+"""Ephemerides in JPL's classic binary format, as in $TEMPO2/ephemeris."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..timing.constants import MJD_TO_JD, PLANETS
+from ..timing.ephemeris import Ephemeris, Segment, excerpt
+from ..timing.errors import PtaflowError
+
+# The header's numbers follow three title lines and 400 six-letter names.
+_NUMBERS_AT = 3 * 84 + 400 * 6
+# In the file's order; here "earth" is the barycentre of the Earth and Moon, and "moon" is geocentric.
+_BODIES = (*PLANETS, "moon", "sun")
+
+
+def _header(order: str) -> np.dtype:
+    return np.dtype(
+        [("span", f"{order}f8", 3), ("constants", f"{order}i4"), ("au", f"{order}f8"), ("ratio", f"{order}f8"),
+         ("pointers", f"{order}i4", (12, 3))]
+    )  # fmt: skip
+
+
+def read_jpl_binary(path: Path, name: str, dates: tuple[float, float]) -> Ephemeris:
+    refusal = PtaflowError(
+        f"{path}: is neither an SPK file nor a whole JPL binary ephemeris. Copy it again, or give another."
+    )
+    headers = [
+        (order, np.fromfile(path, _header(order), 1, offset=min(_NUMBERS_AT, path.stat().st_size))) for order in "<>"
+    ]
+    plausible = [(order, header[0]) for order, header in headers if len(header) and 81 < header[0]["ratio"] < 82]
+    if not plausible:
+        raise refusal
+    order, header = plausible[0]
+    first, _, days = header["span"]
+    pointers = header["pointers"][: len(_BODIES)].tolist()
+    numbers = np.memmap(path, f"{order}f8", "r", shape=(path.stat().st_size // 8,))
+
+    # The record's length is not stated, but the data start at the third, with its first and last dates.
+    least = max(start - 1 + 3 * count * parts for start, count, parts in pointers)
+    lengths = range(max(least, 1), min(least + 2000, len(numbers) // 3 + 1))
+    length = next((n for n in lengths if numbers[2 * n] == first and numbers[2 * n + 1] == first + days), None)
+    if length is None:
+        raise refusal
+    records = numbers[2 * length : len(numbers) // length * length].reshape(-1, length)
+    origin = float(first - MJD_TO_JD)
+
+    segments = {}
+    for body, (start, count, parts) in zip(_BODIES, pointers, strict=True):
+        series = records[:, start - 1 : start - 1 + 3 * count * parts].reshape(-1, 3, count).T
+        whole = Segment(origin, origin + len(records) * float(days), origin, float(days) / parts, series)
+        if (segment := excerpt(whole, dates)) is None:
+            raise PtaflowError(f"{path}: covers no date between MJD {dates[0]:.0f} and {dates[1]:.0f}. Give another.")
+        segments[body] = segment
+
+    bodies = {body: ((segment,),) for body, segment in segments.items()}
+    moon, earth_share = segments["moon"], float(header["ratio"] / (1 + header["ratio"]))
+    about_barycentre = {"earth": earth_share - 1, "moon": earth_share}
+    shifted = {
+        body: ((segments["earth"],), (replace(moon, coefficients=share * moon.coefficients),))
+        for body, share in about_barycentre.items()
+    }
+    return Ephemeris(name, {**bodies, **shifted})

@@ -1,0 +1,42 @@
+"""The arguments and options that several commands share, and how a command ends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SOME_FAILED, BAD_USAGE = 1, 2
+
+Source = Annotated[Path, typer.Argument(help="A release's folder, or a TOML configuration.", show_default=False)]
+StoreOut = Annotated[str, typer.Option("--out", metavar="STORE", help="The store to write or bring up to date.")]
+StoreIn = Annotated[str, typer.Argument(help="A store that ptaflow wrote.", show_default=False)]
+Ephemeris = Annotated[
+    str | None, typer.Option(metavar="NAME_OR_FILE", help="Solar-system ephemeris, in place of each par file's EPHEM.")
+]
+Clock = Annotated[
+    str | None, typer.Option(metavar="TT(NAME)", help="Realisation of TT, in place of each par file's CLK.")
+]
+ClockDir = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Clock files; $TEMPO2/clock by default.")]
+Dialect = Annotated[str | None, typer.Option(metavar="auto|tempo2|pint|exact", help="Whose conventions to follow.")]
+Offline = Annotated[bool, typer.Option("--offline", help="Never download reference data.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Worker processes; one a core by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")]
+
+
+@contextmanager
+def reported_errors() -> Iterator[None]:
+    """A problem that the user can mend ends the command with its message, and no traceback."""
+    from ..timing.errors import PtaflowError, UsageError
+    from .terminal import show_error
+
+    try:
+        yield
+    except PtaflowError as problem:
+        show_error(str(problem))
+        raise typer.Exit(BAD_USAGE if isinstance(problem, UsageError) else SOME_FAILED) from None
+    except OSError as problem:
+        show_error(f"{problem}. Check the disk's space and permissions, and run again.")
+        raise typer.Exit(SOME_FAILED) from None

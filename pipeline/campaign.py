@@ -1,0 +1,164 @@
+"""One run into a store: what there is to do, and what is done once the pulsars are through."""
+
+import json
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .collection import collect
+from .config import Config
+from .discovery import discover
+from .fingerprint import json_digest, reasons_to_redo, software
+from .job import Job, make_jobs
+from .reference import Reference, load_reference
+from .schema import RUNS, dataset
+from .steps import Failure, Outcome, Stored, one_thread
+from .store import Group, Store
+from .variants import Variant
+
+_LIBRARIES = ("numpy", "scipy", "pyerfa", "jplephem", "astropy-iers-data")
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What a run did. The results themselves are in the store."""
+
+    store: str
+    processed: dict[str, list[str]]  # each pulsar that was worked on and stored, with the reasons
+    unchanged: list[str]
+    removed: list[str]
+    failures: dict[str, str]  # each with its cause
+    changes: dict[str, dict[str, Any]]  # of each processed pulsar, against its last result
+    warnings: list[str]  # about the run as a whole; each pulsar's are in its attributes
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+@dataclass
+class Campaign:
+    config: Config
+    variants: Sequence[Variant]
+    store: Store
+    reference: Reference
+    jobs: list[Job] = field(default_factory=list)  # those that need doing, the largest first
+    reasons: dict[str, list[str]] = field(default_factory=dict)
+    unchanged: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    started: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+
+    def finish(self, outcomes: Mapping[str, Outcome]) -> RunResult:
+        """Mark what failed, drop what is gone, collect the array's products and record the run."""
+        store = self.store
+        failures = self.failures | {
+            name: found.message for name, found in outcomes.items() if isinstance(found, Failure)
+        }
+        changes = {name: found.changes for name, found in sorted(outcomes.items()) if isinstance(found, Stored)}
+        stored = store.pulsars()
+        kept = {*self.unchanged, *changes, *failures} & stored.keys()
+        removed = [name for name in store.pulsar_names() if name not in kept]
+        store.remove_pulsars(removed)
+        for name in kept:
+            if (state := {"stale": name in failures, "failure": failures.get(name)}) != _staleness(stored[name]):
+                store.update(stored[name], **state)
+
+        pulsars = store.pulsars()
+        warnings = self.warnings + self._collect(pulsars)
+        result = RunResult(
+            store.folder.location,
+            {name: self.reasons[name] for name in changes},
+            self.unchanged,
+            removed,
+            dict(sorted(failures.items())),
+            changes,
+            warnings,
+        )
+        provenance = self._provenance(pulsars)
+        self._append_history({**vars(result), "provenance": provenance})
+        store.finish({"provenance": provenance, "failures": result.failures, "warnings": warnings})
+        return result
+
+    def _collect(self, pulsars: Mapping[str, Group]) -> list[str]:
+        if not pulsars:
+            self.store.folder.remove("array")
+            return []
+        states = {name: [group.attributes["inputs"], group.attributes["stale"]] for name, group in pulsars.items()}
+        inputs = json_digest(
+            [states, self.config.array.model_dump(), software(), [variant.label for variant in self.variants]]
+        )
+        array = self.store.group("array")
+        if array and array.attributes["inputs"] == inputs:
+            self.store.update(array, stale=False)
+            return list(array.attributes["warnings"])
+        with one_thread():
+            data = collect(pulsars, self.variants, self.reference, self.config.array)
+        self.store.write("array", data.assign_attrs(inputs=inputs))
+        return list(data.attrs["warnings"])
+
+    def _provenance(self, pulsars: Mapping[str, Group]) -> dict[str, Any]:
+        fresh = [group.attributes["inputs"] for group in pulsars.values() if not group.attributes["stale"]]
+        return {
+            "started": self.started,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "software": software(),
+            "libraries": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+            "config": self.config.model_dump(mode="json"),
+            "variants": [vars(variant) for variant in self.variants],
+            "ephemerides": {
+                name: {"path": e.path, "coefficients_sha256": e.digest}
+                for name, e in self.reference.ephemerides.items()
+            },
+            "clock_files": dict(sorted(item for inputs in fresh for item in inputs["clock files"].items())),
+        }
+
+    def _append_history(self, record: Mapping[str, Any]) -> None:
+        old = self.store.group("runs")
+        started, records = (old.array(name).tolist() if old else [] for name in ("run_started", "run_record"))
+        self.store.write(
+            "runs",
+            dataset(RUNS, {"run_started": [*started, self.started], "run_record": [*records, json.dumps(record)]}),
+        )
+
+
+def _staleness(group: Group) -> dict[str, Any]:
+    return {"stale": group.attributes["stale"], "failure": group.attributes.get("failure")}
+
+
+@contextmanager
+def open_campaign(config: Config, variants: Sequence[Variant], out: str | Path) -> Iterator[Campaign]:
+    """Holds the store's lock. Bad usage is refused before the store is touched."""
+    store = Store.at(out)
+    store.attributes()
+    release = discover(config)
+    jobs, unclaimed = make_jobs(config, release.sources, variants)
+    chosen = [variant.ephemeris for variant in variants if variant.ephemeris]
+    reference = load_reference(config, chosen, (job.ephemeris(variant) for job in jobs for variant in variants))
+    campaign = Campaign(config, variants, store, reference, failures=release.failures, warnings=release.warnings)
+    if unclaimed:
+        campaign.warnings.append(
+            f"{len(unclaimed)} keys of the noise dictionaries are for no pulsar of this run: {', '.join(unclaimed)}."
+        )
+
+    with store.folder.locked():
+        before, stored = store.attributes(), store.pulsars()
+        for job in sorted(jobs, key=lambda job: -_size(job, stored.get(job.name))):
+            campaign.reasons[job.name] = reasons_to_redo(job, reference, stored.get(job.name))
+            if campaign.reasons[job.name]:
+                campaign.jobs.append(job)
+        campaign.unchanged = sorted(name for name, reasons in campaign.reasons.items() if not reasons)
+        store.begin(before or {})
+        yield campaign
+
+
+def _size(job: Job, stored: Group | None) -> int:
+    """A guess at the work, in TOAs."""
+    return (
+        stored.attributes["toas"] if stored else job.source.tim.stat().st_size // 200 if job.source.tim.is_file() else 0
+    )

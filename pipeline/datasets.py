@@ -1,0 +1,149 @@
+"""Between Datasets and the plain records of `timing`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..timing.arrays import Floats
+from ..timing.evaluation import STEADY_TERMS, TERM_NAMES, column
+from ..timing.fitting.problem import Located
+from ..timing.geometry import Geometry
+from ..timing.model import TimingModel
+from ..timing.sites import Site
+from ..timing.toas import Flags, Toas
+from ..timing.twofloat import TwoFloat
+from .schema import PULSAR, dataset
+
+AXES = ("x", "y", "z")
+
+
+@dataclass(frozen=True)
+class Pulsar:
+    """What the stages need to know beside the TOAs."""
+
+    model: TimingModel
+    sites: Sequence[Site]  # along `site_name`
+    ephemeris: str  # a key of `Reference.ephemerides`
+
+
+def values_of(data: xr.Dataset) -> dict[str, Any]:
+    return {str(name): variable.values for name, variable in data.variables.items()}
+
+
+def extended(data: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
+    """A new Dataset with more variables, or new values for some."""
+    return dataset(PULSAR, {**values_of(data), **values}, data.attrs)
+
+
+def toa_values(toas: Toas) -> dict[str, Any]:
+    flags = toas.flags
+    return {
+        "mjd": toas.mjd.high,
+        "mjd_low": toas.mjd.low,
+        "frequency": toas.frequency,
+        "tim_uncertainty": toas.error,
+        "added_turns": toas.added_turns,
+        "used": toas.used,
+        "site": toas.site,
+        "site_name": toas.site_names,
+        "origin": np.array([toas.name, toas.file, toas.line], dtype=np.int32).T,
+        "file_name": np.array(toas.file_names, dtype=object),
+        "flag": np.array([flags.toa, flags.key, flags.value], dtype=np.int32).T,
+        "word": flags.words,
+    }
+
+
+def toas_from(data: xr.Dataset) -> Toas:
+    def get(name: str) -> Any:
+        return data.variables[name].values
+
+    name, file, line = get("origin").T
+    toa, key, value = np.ascontiguousarray(get("flag").T)
+    return Toas(
+        mjd=TwoFloat(get("mjd"), get("mjd_low")),
+        frequency=get("frequency"),
+        error=get("tim_uncertainty"),
+        site=get("site"),
+        site_names=tuple(get("site_name").tolist()),
+        name=name,
+        flags=Flags(toa, key, value, get("word").tolist()),
+        added_turns=get("added_turns"),
+        used=get("used"),
+        file=file,
+        file_names=tuple(get("file_name").tolist()),
+        line=line,
+    )
+
+
+def delay_values(delays: Mapping[str, Any], size: int) -> dict[str, Any]:
+    return {"delay": np.array([column(delay, size) for delay in delays.values()]).T, "term": list(delays)}
+
+
+def delays_from(data: xr.Dataset) -> dict[str, Floats]:
+    return dict(zip(data.variables["term"].values.tolist(), data.variables["delay"].values.T, strict=True))
+
+
+def geometry_values(geometry: Geometry, planets: Sequence[str]) -> dict[str, Any]:
+    """Without the zenith and the other planets, which only the steady terms need."""
+    positions = {"observatory": geometry.observatory, **{body: geometry.bodies[body] for body in ("sun", *planets)}}
+    return {
+        "position": np.array(list(positions.values())).transpose(2, 0, 1),
+        "body": list(positions),
+        "axis": AXES,
+        "velocity": geometry.velocity.T,
+        "einstein_rate": geometry.einstein_rate,
+    }
+
+
+def geometry_from(data: xr.Dataset, sites: Sequence[Site]) -> Geometry:
+    found, delays = data.variables, delays_from(data)
+    bodies = dict(zip(found["body"].values.tolist(), found["position"].values.transpose(1, 2, 0), strict=True))
+    return Geometry(
+        clock=-delays["clock"],
+        einstein=-delays["einstein"],
+        einstein_rate=found["einstein_rate"].values,
+        observatory=bodies.pop("observatory"),
+        velocity=found["velocity"].values.T,
+        bodies=bodies,
+        topocentric=np.array([site.kind != "barycentre" for site in sites])[found["site"].values],
+    )
+
+
+def located_from(data: xr.Dataset, toas: Toas, sites: Sequence[Site]) -> Located:
+    delays = delays_from(data)
+    return Located(
+        toas, sites, geometry_from(data, sites), {name: delays[name] for name in STEADY_TERMS if name in delays}
+    )
+
+
+def join(chunks: Sequence[xr.Dataset]) -> dict[str, Any]:
+    """What the stages added to a pulsar's chunks, for all its TOAs, with a column for every term."""
+    parts = [values_of(chunk) for chunk in chunks]
+    joined = {name: parts[0][name] for name in ("body", "axis")}
+    for name in (
+        "utc_offset",
+        "provisional",
+        "position",
+        "velocity",
+        "einstein_rate",
+        "barycentric_frequency",
+        "phase",
+    ):
+        # Each column stays contiguous, as the kernels like it.
+        joined[name] = np.moveaxis(np.concatenate([np.moveaxis(part[name], 0, -1) for part in parts], axis=-1), -1, 0)
+
+    delay, start = np.zeros((len(TERM_NAMES), len(joined["phase"]))), 0
+    for part in parts:
+        delay[[TERM_NAMES.index(term) for term in part["term"]], start : (start := start + len(part["delay"]))] = part[
+            "delay"
+        ].T
+
+    chains = sorted({chain for part in parts for chain in part["clock_chain_name"]})
+    codes = [
+        np.array([chains.index(chain) for chain in part["clock_chain_name"]])[part["clock_chain"]] for part in parts
+    ]
+    chain = np.concatenate(codes).astype(np.int32)
+    return {**joined, "delay": delay.T, "term": TERM_NAMES, "clock_chain": chain, "clock_chain_name": chains}

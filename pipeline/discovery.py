@@ -1,0 +1,244 @@
+"""Finding the par and tim files of a release, and pairing them."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from itertools import combinations
+from pathlib import Path
+
+import erfa
+import numpy as np
+
+from ..timing.arrays import Floats
+from ..timing.errors import PtaflowError, UsageError
+from ..timing.formats.par import skim_par
+from ..timing.formats.text import read_lines
+from ..timing.terms.astrometry import initial_direction
+from .config import Config
+
+_DESIGNATION = re.compile(r"[JB]?(\d{4}[-+]\d{2,4})", re.IGNORECASE)
+_CHOOSE = "Name the files under [[pulsars]] in a configuration, or list the others under `exclude`."
+# Two models this close on the sky and in spin frequency are of one pulsar.
+_SAME_PLACE, _SAME_SPIN = np.radians(30 / 3600), 1e-5
+
+
+@dataclass(frozen=True)
+class ParFile:
+    path: Path
+    lines: list[str]
+    names: tuple[str, ...]  # PSRJ first
+    ephemeris: str
+    direction: Floats | None
+    spin: float
+
+    @property
+    def name(self) -> str:
+        return self.names[0] if self.names else _stem(self.path)
+
+
+@dataclass(frozen=True)
+class Source:
+    par: ParFile
+    tim: Path
+
+    @property
+    def name(self) -> str:
+        return self.par.name
+
+
+@dataclass
+class Release:
+    sources: list[Source] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)  # by pulsar
+    warnings: list[str] = field(default_factory=list)
+
+
+def discover(config: Config) -> Release:
+    release = Release()
+    named = [(_open_par(files.par, release), files.tim) for files in config.pulsars]
+    sources = [Source(par, tim) for par, tim in named if par]
+    if config.source:
+        taken = {path.resolve() for files in config.pulsars for path in (files.par, files.tim)}
+        found = [path for path in _walk(config.source, config.exclude) if path.resolve() not in taken]
+        pars = [par for path in found if _suffix(path) == ".par" and (par := _open_par(path, release))]
+        pars = [par for par in pars if par.name not in {source.name for source in sources}]
+        tims = [path for path in found if _suffix(path) == ".tim"]
+        if not (pars or sources or release.failures):
+            raise UsageError(f"{config.source}: holds no .par files. Give the folder of a data release.")
+        sources += _pair(pars, tims, [source.tim for source in sources], release)
+    release.sources = _without_duplicates(sources, release)
+    return release
+
+
+def open_par(path: Path) -> ParFile:
+    lines = read_lines(path)
+    model = skim_par(lines)
+    try:
+        direction = initial_direction(model)
+    except PtaflowError:
+        direction = None
+    names = tuple(model[key].text for key in ("PSRJ", "PSR") if key in model)
+    return ParFile(path, lines, names, model.settings.ephemeris, direction, model.number("F0"))
+
+
+def _open_par(path: Path, release: Release) -> ParFile | None:
+    try:
+        return open_par(path)
+    except PtaflowError as problem:
+        release.failures[_stem(path)] = str(problem)
+        return None
+
+
+def _walk(folder: Path, exclude: Sequence[str]) -> list[Path]:
+    def wanted(path: Path) -> bool:
+        relative = path.relative_to(folder).as_posix()
+        hidden = path.name.startswith((".", "__MACOSX")) or path.suffix == ".zarr"
+        return not hidden and not any(fnmatch(relative, pattern) or fnmatch(path.name, pattern) for pattern in exclude)
+
+    found, seen = [], set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        seen.add(Path(parent).resolve())
+        folders[:] = sorted(
+            name for name in folders if wanted(path := Path(parent, name)) and path.resolve() not in seen
+        )
+        found += [
+            path for name in sorted(files) if _suffix(path := Path(parent, name)) in (".par", ".tim") and wanted(path)
+        ]
+    return found
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _stem(path: Path) -> str:
+    return Path(re.sub(r"\.gz$", "", path.name, flags=re.IGNORECASE)).stem
+
+
+def _steps_apart(first: Path, second: Path) -> int:
+    return len(set(first.parents) ^ set(second.parents))
+
+
+def _designations(par: ParFile) -> set[str]:
+    """The digits of its names, with the J and B names that its position gives."""
+    found = {match[1] for name in (*par.names, par.path.name) if (match := _DESIGNATION.search(name))}
+    if par.direction is not None:
+        modern = erfa.c2s(par.direction)
+        for (longitude, latitude), digits in ((modern, 4), (erfa.fk54z(*modern, 1950.0)[:2], 2)):
+            hours, degrees = (
+                divmod(int(np.degrees(longitude) % 360 * 4), 60),
+                divmod(int(abs(np.degrees(latitude)) * 60), 60),
+            )
+            found.add(
+                "{:02d}{:02d}".format(*hours) + "+-"[bool(latitude < 0)] + "{:02d}{:02d}".format(*degrees)[:digits]
+            )
+    return found
+
+
+def _candidates(par: ParFile, tims: Sequence[Path], alone: bool) -> list[Path]:
+    """The tim files that go best with a par file: by its file's name, else by its pulsar's, else by its folder."""
+    stem = _stem(par.path).lower() + "."
+    by_stem = {tim: len(own) for tim in tims if stem.startswith((own := _stem(tim).lower().removesuffix("_all")) + ".")}
+    best = [tim for tim, length in by_stem.items() if length == max(by_stem.values())]
+    if not best:
+        digits, names = _designations(par), {name.lower() for name in par.names}
+        best = [
+            tim
+            for tim in tims
+            if _stem(tim).lower() in names or ((m := _DESIGNATION.search(tim.name)) and m[1] in digits)
+        ]
+    if not best and alone:
+        best = [tim for tim in tims if tim.parent == par.path.parent and not _DESIGNATION.search(tim.name)]
+    if len(best) > 1:
+        best = [tim for tim in best if tim.resolve() not in _included(best, {tim.resolve() for tim in best})] or best
+    nearest = min((_steps_apart(par.path, tim) for tim in best), default=0)
+    return [tim for tim in best if _steps_apart(par.path, tim) == nearest]
+
+
+def _included(tims: Iterable[Path], sought: set[Path]) -> set[Path]:
+    """Those of `sought` that `tims` include, at any depth."""
+    waiting, found = sorted(tims, key=lambda path: -path.stat().st_size if path.is_file() else 0), set[Path]()
+    while waiting and not sought <= found:
+        path = waiting.pop()
+        try:
+            names = [
+                words[1]
+                for line in read_lines(path)
+                if len(words := line.split(None, 1)) > 1 and words[0].upper() == "INCLUDE"
+            ]
+        except PtaflowError:
+            continue  # the reader will say why
+        for spelling in (
+            spelling for name in names for spelling in (name.strip().strip("\"'"), name.split()[0], f"{name}.gz")
+        ):
+            if os.path.isfile(file := path.parent / spelling) and file.resolve() not in found:  # noqa: PTH113
+                found.add(file.resolve())
+                waiting.insert(0, file)
+    return found
+
+
+def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], release: Release) -> list[Source]:
+    sources, claimed, unpaired = [], set(), {}
+    for par in pars:
+        found = _candidates(par, tims, alone=sum(other.path.parent == par.path.parent for other in pars) == 1)
+        claimed.update(found)
+        if len(found) == 1:
+            sources.append(Source(par, found[0]))
+        elif found:
+            unpaired[par.name] = f"{par.path.name}: could go with {' or '.join(tim.name for tim in found)}. {_CHOOSE}"
+        else:
+            unpaired[par.name] = (
+                f"{par.path.name}: has no tim file. Add {_stem(par.path)}.tim, or list it under `exclude`."
+            )
+    for name, message in unpaired.items():
+        if name in {source.name for source in sources}:
+            release.warnings.append(message)
+        else:
+            release.failures[name] = message
+
+    spare = {tim.resolve(): tim for tim in tims if tim not in claimed}
+    included = _included([*claimed, *named], set(spare))
+    known = {digits for par in pars for digits in _designations(par)} if spare.keys() - included else set()
+    for tim in (tim for path, tim in spare.items() if path not in included):
+        message = f"{tim.name}: has no par file, and no tim file includes it. Add {_stem(tim)}.par, or list it under `exclude`."
+        match = _DESIGNATION.match(tim.name)
+        if match and match[1] not in known and not any(name.startswith(match[0]) for name in release.failures):
+            release.failures[_stem(tim)] = message
+        else:
+            release.warnings.append(message)
+    return sources
+
+
+def _without_duplicates(sources: Sequence[Source], release: Release) -> list[Source]:
+    """One pulsar twice would count as a perfectly correlated pair. Only a par file nearer its tim file wins."""
+    by_name = defaultdict(list)
+    for source in sources:
+        by_name[source.name.lower()].append(source)
+    kept = []
+    for rivals in by_name.values():
+        best, *others = sorted(rivals, key=lambda source: _steps_apart(source.par.path, source.tim))
+        folder = Path(os.path.commonpath([rival.par.path.parent for rival in rivals]))
+        first, *rest = (str(source.par.path.relative_to(folder)) for source in (best, *others))
+        if others and (
+            others[0].tim != best.tim
+            or _steps_apart(best.par.path, best.tim) == _steps_apart(others[0].par.path, best.tim)
+        ):
+            release.failures[best.name] = f"{first} and {' and '.join(rest)} are all for {best.name}. {_CHOOSE}"
+            continue
+        if others:
+            release.warnings.append(
+                f"{first} is used for {best.name}, as the nearest to its tim file, and not {' or '.join(rest)}."
+            )
+        kept.append(best)
+
+    for one, other in combinations(kept, 2):
+        a, b = one.par, other.par
+        close = abs(a.spin - b.spin) < _SAME_SPIN * a.spin and a.direction is not None and b.direction is not None
+        if one.tim == other.tim or (close and np.linalg.norm(np.subtract(a.direction, b.direction)) < _SAME_PLACE):
+            sign = f"share {one.tim.name}" if one.tim == other.tim else "have the same position and spin"
+            message = f"{a.path.name} ({a.name}) and {b.path.name} ({b.name}) {sign}, so are one pulsar. {_CHOOSE}"
+            release.failures.update({a.name: message, b.name: message})
+    return sorted((source for source in kept if source.name not in release.failures), key=lambda source: source.name)

@@ -1,0 +1,116 @@
+"""What a pulsar's result was made from, and whether any of that has changed since."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import data_catalog, timing
+from ..timing.dialects import DIALECTS
+from ..timing.errors import PtaflowError
+from ..timing.formats.text import file_digest
+from ..timing.sites import Site
+from ..timing.toas import Toas
+from ..timing.twofloat import TwoFloat
+from .job import Job
+from .reference import Reference, digest
+from .store import Group
+
+
+@cache
+def software() -> str:
+    """The version, and a digest of the source, which tells apart two installs from git."""
+    folders = [Path(timing.__path__[0]), Path(data_catalog.__path__[0]), Path(__file__).parent]
+    files = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".toml")]
+    return f"{version('ptaflow')}+{digest(*(path.read_bytes() for path in files))[:12]}"
+
+
+def json_digest(value: Any) -> str:
+    return digest(json.dumps(value, sort_keys=True, default=lambda array: array.tolist()).encode())
+
+
+def _describe_site(site: Site) -> list[Any]:
+    return [site.name, site.position, site.clock, site.aliases, site.weather.pressure, site.weather.zenith_wet_delay]
+
+
+def _before_reading(job: Job, reference: Reference) -> dict[str, Any]:
+    config = job.config
+    settings = {
+        **config.model_dump(mode="json", include={"waive", "provisional", "chunk_size", "fit"}),
+        "noise": config.noise.model_dump(mode="json", exclude={"dictionaries"})
+        | {"any": bool(config.noise.dictionaries)},
+        "array": [config.array.harmonics, config.array.planets],
+        "variants": [[variant.label, variant.clock, variant.dialect] for variant in job.variants],
+        "sites": [_describe_site(site) for site in job.sites["tempo2"]],
+    }
+    loaded = [reference.ephemerides.get(job.ephemeris(variant)) for variant in job.variants]
+    return {
+        "software": software(),
+        "settings": json_digest(settings),
+        "par file": digest("\n".join([job.source.par.path.name, *job.source.par.lines]).encode(errors="replace")),
+        "noise dictionary": json_digest(dict(job.noise)),
+        "ephemeris": [found and f"{found.system.ephemeris.name} {found.digest}" for found in loaded],
+    }
+
+
+def fingerprint(
+    job: Job, reference: Reference, tims: Mapping[str, str], chains: Iterable[str], dates: Sequence[float]
+) -> dict[str, Any]:
+    """`tims` are the digests of the tim files by path, and `dates` the first and last that were evaluated."""
+    return {
+        **_before_reading(job, reference),
+        "tim files": {os.path.relpath(path, job.source.tim.parent): value for path, value in tims.items()},
+        "clock files": reference.clocks.digests(chains),
+        "clock folder": json_digest(reference.clocks.all_digests),
+        "dates": list(dates),
+        "Earth orientation": reference.orientation_digest(*dates),
+    }
+
+
+def reasons_to_redo(job: Job, reference: Reference, stored: Group | None) -> list[str]:
+    """Nothing if the stored result is what a run from scratch would give."""
+    if stored is None:
+        return ["new"]
+    old = stored.attributes["inputs"]
+    reasons = [f"{key} changed" for key, value in _before_reading(job, reference).items() if old.get(key) != value]
+    tims = old["tim files"]
+    if job.source.tim.name not in tims:
+        reasons.append(f"tim file is now {job.source.tim.name}")
+    reasons += [f"{name} changed" for name, value in tims.items() if file_digest(job.source.tim.parent / name) != value]
+    reasons += [
+        f"{name} changed"
+        for name, value in old["clock files"].items()
+        if reference.clocks.all_digests.get(name) != value
+    ]
+    if old["Earth orientation"] != reference.orientation_digest(*old["dates"]):
+        reasons.append("Earth orientation changed")
+    if (
+        not reasons
+        and old["clock folder"] != json_digest(reference.clocks.all_digests)
+        and _has_new_chain(job, reference, stored)
+    ):
+        reasons.append("another chain of clock files is now the best")
+    return reasons
+
+
+def _has_new_chain(job: Job, reference: Reference, stored: Group) -> bool:
+    """A file that was not used, or not there, may now offer a cheaper way."""
+    attributes = stored.attributes
+    try:
+        mjd, names = stored.array("mjd"), tuple(stored.array("site_name"))
+        toas = Toas.bare(TwoFloat(mjd, 0 * mjd), 0 * mjd, stored.array("site"), names)
+        for number, variant in enumerate(attributes.get("variants", [attributes])):
+            table = job.site_table(variant["dialect"])
+            named = DIALECTS[variant["dialect"]].named_clock_files
+            found = reference.clocks.correct(toas, [table[name] for name in names], variant["clock"], named)
+            before = stored.array("clock_chain_name", number)[stored.array("clock_chain", number)]
+            if not np.array_equal(np.array(found.chains, dtype=object)[found.chain], before):
+                return True
+    except PtaflowError:
+        return True
+    return False

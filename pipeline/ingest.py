@@ -1,0 +1,145 @@
+"""From a pulsar's files to checked models and chunks of TOAs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from ..timing.errors import PtaflowError, Report
+from ..timing.fitting.stride import with_strides
+from ..timing.formats.par import detect_dialect, parse_par
+from ..timing.formats.tim import TimFile, read_tim
+from ..timing.model import TimingModel
+from ..timing.noise.dictionary import DictionaryOptions, apply_dictionary
+from ..timing.noise.model import Measurements, NoiseModel
+from ..timing.pairing import pair, reference_toa, with_keys
+from ..timing.pulse_numbers import needs_absolute_phase
+from ..timing.sites import Site
+from ..timing.toas import Toas
+from ..timing.validation import check_model
+from .datasets import Pulsar, toa_values
+from .job import Job
+from .schema import PULSAR, dataset
+from .variants import Variant, ephemeris_label
+
+# The flags that a term reads, beside those that the par file's selectors name.
+ACTING_FLAGS = ("dm", "dmo", "padd", "radd")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A pulsar's files as one variant takes them."""
+
+    pulsar: Pulsar
+    toas: Toas
+    zero: tuple[Toas, Site] | None  # the TOA at TZRMJD
+    warnings: list[str]
+    unused_noise_keys: list[str]
+
+
+@dataclass(frozen=True)
+class Ingested:
+    job: Job
+    readings: list[Reading]  # one for each variant
+    tim_digests: dict[str, str]
+
+    def chunks(self, variant: int) -> list[xr.Dataset]:
+        """The TOAs as the stages take them: with only the flags that act."""
+        reading, size = self.readings[variant], self.job.config.chunk_size
+        parameters = reading.pulsar.model.parameters.values()
+        kinds = {p.selector.kind for p in parameters if p.selector and p.spec.fittable}
+        toas = reading.toas.with_flags(
+            [*ACTING_FLAGS, *(kind[1:] for kind in kinds if kind[0] == "-")], "NAME" in kinds
+        )
+        return [
+            dataset(PULSAR, toa_values(toas.take(slice(start, start + size)))) for start in range(0, len(toas), size)
+        ]
+
+
+def ingest(job: Job, report: Report | None = None) -> Ingested:
+    """Every problem in the files is raised at once. Those and the warnings also go to `report`."""
+    by_dialect: dict[str, Reading] = {}
+    readings: list[Reading] = []
+    tim, tim_warnings = None, list[str]()
+    for variant in job.variants:
+        dialect = detect_dialect(job.source.par.lines) if variant.dialect == "auto" else variant.dialect
+        if dialect not in by_dialect:
+            problems = Report()
+            model = _read_model(job, variant, dialect, problems)
+            if tim is None or not tim.same_in_all_dialects:
+                tim, from_tim = None, Report()
+                with problems.collecting():
+                    tim = read_tim(job.source.tim, model.dialect, job.site_table(dialect), from_tim)
+                tim_warnings = from_tim.warnings
+            problems.warnings += tim_warnings
+            if tim and not problems.errors:
+                with problems.collecting():
+                    by_dialect[dialect] = _combine(job, model, tim, problems)
+            if report:
+                report.errors += problems.errors
+                report.warnings += problems.warnings
+            problems.raise_errors()
+        reading = by_dialect[dialect]
+        pulsar = Pulsar(_with_choices(reading.pulsar.model, job, variant), reading.pulsar.sites, job.ephemeris(variant))
+        readings.append(replace(reading, pulsar=pulsar))
+        if not np.array_equal(reading.toas.line, readings[0].toas.line):
+            counts = f"{len(readings[0].toas)} TOAs in the first dialect and {len(reading.toas)} in {dialect}"
+            raise PtaflowError(f"{job.source.tim.name}: has {counts}. Mark its comments with #, then compare again.")
+    assert tim
+    return Ingested(job, readings, {str(path): digest for path, digest in tim.digests.items()})
+
+
+def _with_choices(model: TimingModel, job: Job, variant: Variant) -> TimingModel:
+    """The model says outright which time scale, clock and ephemeris it is evaluated with."""
+    chosen = with_keys(model, [f"CLK {variant.clock}"] if variant.clock else [])
+    lines = [f"UNITS {'TCB' if chosen.settings.tcb else 'TDB'}", f"CLK {chosen.settings.clock}"]
+    return with_keys(chosen, [*lines, f"EPHEM {ephemeris_label(job.ephemeris(variant))}"])
+
+
+def _read_model(job: Job, variant: Variant, dialect: str, report: Report) -> TimingModel:
+    model = parse_par(job.source.par.lines, job.source.par.path.name, dialect, job.config.waive, report)
+    if variant.clock:
+        model = with_keys(model, [f"CLK {variant.clock}"])
+    if not report.errors:  # a line that could not be read would be reported again, as missing
+        check_model(model, report)
+    return model
+
+
+def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Reading:
+    config, table = job.config, job.site_table(model.dialect.name)
+    model, toas = pair(model, tim, table, report)
+    report.raise_errors()
+    used_keys: set[str] = set()
+    if job.noise:
+        options = DictionaryOptions(config.noise.backend_flag, config.noise.frequencies, config.noise.bands)
+        model, used_keys = apply_dictionary(model, toas, job.noise, options)
+        model = with_keys(model, ["MODE 1"] if used_keys else [])
+    if config.fit.stride_days:
+        model = with_strides(model, toas, config.fit.stride_parameter, config.fit.stride_days, report)
+    unused = sorted(f"{job.name}_{key}" for key in job.noise.keys() - used_keys)
+    if unused:
+        report.warn("", f"{len(unused)} keys of the noise dictionaries are not used: {', '.join(unused)}.")
+    elif config.noise.dictionaries and not job.noise:
+        report.warn("", "the noise dictionaries have no key for this pulsar.")
+
+    # Faults in the noise parameters show here, before any work is done.
+    NoiseModel(model, Measurements(model, toas, np.maximum(toas.frequency, 1.0))).processes  # noqa: B018
+    sites = [table[name] for name in toas.site_names]
+    _check_weather(toas, sites, model, report)
+    zero = None
+    try:
+        if tzr := reference_toa(model, table):
+            zero = tzr, table[tzr.site_names[0]]
+    except PtaflowError as problem:
+        if needs_absolute_phase(model):
+            raise
+        report.warn("", f"{problem} The residuals have no absolute phase.")
+    return Reading(Pulsar(model, sites, ""), toas, zero, report.warnings, unused)
+
+
+def _check_weather(toas: Toas, sites: list[Site], model: TimingModel, report: Report) -> None:
+    for number, site in enumerate(sites if model.settings.troposphere else ()):
+        mjd = toas.mjd.high[toas.site == number]
+        for what, table in (("pressure", site.weather.pressure), ("zenith wet delay", site.weather.zenith_wet_delay)):
+            if table is not None and (outside := int(np.sum((mjd < table[0, 0]) | (mjd > table[0, -1])))):
+                report.warn("", f"{outside} TOAs of {site.name} lie outside its table of {what}, and take the default.")

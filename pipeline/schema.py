@@ -1,0 +1,211 @@
+"""Every variable of a store: its dimensions, unit and meaning."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+FORMAT_VERSION = 1
+# A variable in this unit opens as dates.
+DATE = "days since 1858-11-17"
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+
+
+def _table(text: str) -> dict[str, Variable]:
+    rows = ([cell.strip() for cell in line.split("|")] for line in text.strip().splitlines())
+    return {
+        name: Variable(tuple(dims.split()), units.replace("DATE", DATE), about) for name, dims, units, about in rows
+    }
+
+
+PULSAR = _table("""
+mjd | toa | d | Arrival time by the site's clock (MJD)
+mjd_low | toa | d | What float64 leaves off mjd
+date | toa | DATE | Arrival time by the site's clock
+frequency | toa | MHz | Radio frequency at the site; 0 for infinite
+tim_uncertainty | toa | s | Uncertainty in the tim file, after its commands
+added_turns | toa | 1 | Turns from PHASE commands
+used | toa | 1 | Whether the fit used the TOA
+site | toa | 1 | Index into site_name
+site_name | site_code | 1 | Observatory
+origin | toa origin_field | 1 | Where the TOA came from: its name (in word), file (in file_name) and line
+origin_field | origin_field | 1 | Column of origin
+file_name | file_code | 1 | Tim file
+flag | flag_row flag_field | 1 | One row a flag: its TOA, its key (in word) and its value (in word)
+flag_field | flag_field | 1 | Column of flag
+word | word_code | 1 | Flag keys, flag values and TOA names
+clock_chain | toa | 1 | Index into clock_chain_name
+clock_chain_name | chain_code | 1 | Clocks and files that lead to TT
+utc_offset | toa | s | UTC minus the site's clock
+provisional | toa | 1 | Whether the TOA lies past the last measurement of a clock or of Earth orientation
+delay | toa term | s | Delay; the time of emission is the TOA minus their sum
+term | term | 1 | Term of the timing model
+position | toa body axis | lt-s | Barycentric position in the ICRS
+velocity | toa axis | c | Barycentric velocity of the observatory in the ICRS
+body | body | 1 | Body
+axis | axis | 1 | ICRS axis
+einstein_rate | toa | 1 | Rate of the model's time scale against TT, less 1
+barycentric_frequency | toa | MHz | Radio frequency at the barycentre; 0 for infinite
+phase | toa phase_part | 1 | Pre-fit pulse phase in turns since PEPOCH, and the spin frequency in Hz
+phase_part | phase_part | 1 | Column of phase
+pulse_number | toa | 1 | Pulses since the one at TZRMJD, or else since PEPOCH
+residual_prefit | toa | s | Timing residual of the par file's model
+residual | toa | s | Timing residual after the fit, with no noise process subtracted
+uncertainty | toa | s | Uncertainty after EFAC and EQUAD
+weight | toa | 1/s² | Weight for averages that respect ECORR; 0 if not used
+whitened_residual | toa | 1 | Residual less the red processes, decorrelated and over its uncertainty
+outlier | toa | 1 | Whether the whitened residual is past the limit
+noise | toa process | s | Likeliest realisation of each correlated noise process
+process | process | 1 | Noise process
+dm_residual | toa | pc/cm³ | Wideband DM less the model's, after the fit
+dm_uncertainty | toa | pc/cm³ | Its uncertainty after DMEFAC and DMEQUAD
+parameter | parameter | 1 | Parameter flagged for fitting
+parameter2 | parameter2 | 1 | Parameter flagged for fitting
+parameter_unit | parameter | 1 | Unit of the parameter
+parameter_value | parameter | parameter_unit | Fitted value
+parameter_value_low | parameter | parameter_unit | What float64 leaves off parameter_value
+parameter_change | parameter | parameter_unit | Fitted value less the par file's
+parameter_uncertainty | parameter | parameter_unit | Uncertainty; NaN if the parameter was held
+covariance | parameter parameter2 | parameter_unit² | Covariance of the fitted values
+noise_parameter | noise_parameter | 1 | Estimated noise parameter
+noise_value | noise_parameter | as in a par file | Maximum-likelihood value
+noise_uncertainty | noise_parameter | as in a par file | Its uncertainty
+par_prefit | | 1 | The model that was read, as a par file
+par | | 1 | The fitted model, as a par file
+epoch_mjd | epoch | d | Mean MJD of the TOAs of one site within an hour
+epoch_residual | epoch | s | Their mean post-fit residual
+epoch_uncertainty | epoch | s | Its uncertainty, with ECORR
+dm_mjd | dm_bin | d | Middle of a bin of DMX or of the stride fit
+dm_width | dm_bin | d | Its width
+dm_series | dm_bin | pc/cm³ | DM plus the bin's offset
+dm_series_uncertainty | dm_bin | pc/cm³ | Its uncertainty
+fddc_mjd | fddc_bin | d | Middle of a bin of the stride fit of FDDC
+fddc_width | fddc_bin | d | Its width
+fddc_series | fddc_bin | s MHz^FDDI | FDDC plus the bin's offset
+fddc_series_uncertainty | fddc_bin | s MHz^FDDI | Its uncertainty
+signal_products | signal signal2 | mixed | Inner products of slow signals and the residuals, for the array's statistics
+variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
+delay_difference | toa term | s | Delay less the baseline's
+residual_prefit_difference | toa | s | Pre-fit residual less the baseline's
+residual_difference | toa | s | Post-fit residual less the baseline's
+parameter_shift | parameter | 1 | Fitted value less the baseline's, over the baseline's uncertainty
+""")
+
+ARRAY = _table("""
+pulsar | pulsar | 1 | Pulsar
+status | pulsar | 1 | ok, not converged, phase lost, or stale (kept from an earlier run)
+dialect | pulsar | 1 | Dialect
+ephemeris | pulsar | 1 | Solar-system ephemeris
+clock | pulsar | 1 | Realisation of Terrestrial Time
+right_ascension | pulsar | deg | Right ascension (ICRS)
+declination | pulsar | deg | Declination (ICRS)
+first_mjd | pulsar | d | First TOA used (MJD)
+last_mjd | pulsar | d | Last TOA used (MJD)
+toas | pulsar | 1 | TOAs read
+toas_used | pulsar | 1 | TOAs used
+outliers | pulsar | 1 | TOAs marked as outliers
+provisional_toas | pulsar | 1 | TOAs marked as provisional
+rms_prefit | pulsar | s | Weighted rms of the pre-fit residuals
+rms | pulsar | s | Weighted rms of the post-fit residuals
+chi2 | pulsar | 1 | Chi-squared under the full noise model
+degrees_of_freedom | pulsar | 1 | Measurements less fitted parameters
+log_likelihood | pulsar | 1 | ln L at the fitted values
+converged | pulsar | 1 | Whether the fit converged
+phase_connected | pulsar | 1 | Whether the fit kept phase connection
+time | time | DATE | Middle of a bin of the common grid
+mjd | time | d | Middle of a bin of the common grid (MJD)
+residual | pulsar time | s | Mean post-fit residual in the bin
+uncertainty | pulsar time | s | Its uncertainty
+pair_first | pair | 1 | One pulsar of the pair
+pair_second | pair | 1 | The other
+separation | pair | deg | Angle between them
+correlation | pair | 1 | Weighted correlation coefficient of their binned residuals
+shared_bins | pair | 1 | Bins that both have
+common_log10_amplitude | | 1 | log₁₀ of the likeliest strain amplitude of a common red process
+common_log10_amplitude_interval | bound | 1 | Where ln L is within 1/2 of its peak
+common_log_likelihood_ratio | | 1 | ln L with that process less ln L without
+pair_correlation | pair | 1 | Estimate of amplitude² times the overlap function
+pair_correlation_uncertainty | pair | 1 | Its uncertainty if the pulsars are not correlated
+binned_separation | angle_bin | deg | Mean separation of a bin of pairs
+binned_correlation | angle_bin | 1 | Their mean pair_correlation
+binned_correlation_uncertainty | angle_bin | 1 | Its uncertainty
+orf | orf | 1 | Overlap reduction function
+gwb_amplitude_squared | orf | 1 | Optimal statistic: squared strain amplitude at one cycle a year
+gwb_amplitude_squared_uncertainty | orf | 1 | Its uncertainty if there is no such correlation
+gwb_snr | orf | 1 | Their ratio
+joint_amplitude_squared | orf | 1 | The same, with all three fitted together
+joint_amplitude_squared_uncertainty | orf | 1 | Its uncertainty
+joint_snr | orf | 1 | Their ratio
+scrambled_snr | scramble | 1 | Hellings-Downs S/N with the pulsars at random places
+scramble_p_value | | 1 | (1 + scrambles that reach the true S/N) / (1 + scrambles)
+signal_mjd | signal_time | d | Date of the clock signal and the barycentre offset (MJD)
+signal_time | signal_time | DATE | Date of the clock signal and the barycentre offset
+clock_signal | signal_time | s | Reference time scale less the pulsars' own, without its quadratic
+clock_signal_uncertainty | signal_time | s | Its uncertainty
+clock_signal_covariance | signal_time signal_time2 | s² | Its covariance
+axis | axis | 1 | ICRS axis
+barycentre_offset | signal_time axis | km | The barycentre less the ephemeris's, without its quadratic
+barycentre_offset_uncertainty | signal_time axis | km | Its uncertainty
+planet | planet | 1 | Planet, with its moons
+planet_mass_offset | planet | M☉ | Its mass less the one assumed
+planet_mass_offset_uncertainty | planet | M☉ | Its uncertainty
+variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
+term | term | 1 | Term of the timing model
+chi2_change | pulsar | 1 | Chi-squared less the baseline's
+log_likelihood_change | pulsar | 1 | ln L less the baseline's
+rms_difference_prefit | pulsar | s | Weighted rms of the pre-fit residuals less the baseline's
+rms_difference | pulsar | s | The same after the fit
+rms_delay_difference | pulsar term | s | Rms of a delay less the baseline's, about its mean
+largest_shift | pulsar | 1 | Largest shift of a parameter from the baseline, in sigma
+largest_shift_parameter | pulsar | 1 | That parameter
+ephemeris_mjd | ephemeris_time | d | Date of earth_position_difference (MJD)
+ephemeris_time | ephemeris_time | DATE | Date of earth_position_difference
+earth_position_difference | ephemeris_time axis | km | The Earth's barycentric position less the baseline's
+""")
+
+RUNS = _table("""
+run_started | run | 1 | When the run began (ISO 8601, UTC)
+run_record | run | 1 | Its provenance, failures and changes, as JSON
+""")
+
+_COORDINATES = {
+    "mjd",
+    "date",
+    "epoch_mjd",
+    "dm_mjd",
+    "fddc_mjd",
+    "signal_mjd",
+    "ephemeris_mjd",
+    "pair_first",
+    "pair_second",
+}
+
+
+def _variable(table: Mapping[str, Variable], name: str, values: Any) -> xr.Variable:
+    """With one dimension too many, the first is `variant`."""
+    known, array = table[name], np.asarray(values, dtype=object if _is_text(values) else None)
+    dims = ("variant", *known.dims) if array.ndim > len(known.dims) else known.dims
+    # The fast path also keeps xarray from turning object arrays into pandas' own strings.
+    return xr.Variable(dims, array, {"units": known.units, "long_name": known.long_name}, fastpath=True)
+
+
+def dataset(
+    table: Mapping[str, Variable], values: Mapping[str, Any], attrs: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    variables = {name: _variable(table, name, array) for name, array in values.items()}
+    coordinates = {name: variables.pop(name) for name in list(variables) if _is_coordinate(table, name)}
+    return xr.Dataset(variables, coordinates, attrs)
+
+
+def _is_coordinate(table: Mapping[str, Variable], name: str) -> bool:
+    return name in _COORDINATES or table[name].dims == (name,)
+
+
+def _is_text(values: Any) -> bool:
+    return isinstance(values, str) or (isinstance(values, list | tuple) and bool(values) and isinstance(values[0], str))

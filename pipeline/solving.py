@@ -1,0 +1,145 @@
+"""The step that takes a whole pulsar: pulse numbers, residuals and the fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..timing.array.summary import SignalSummary, summarise
+from ..timing.arrays import Floats, dot
+from ..timing.errors import PtaflowError, located
+from ..timing.evaluation import Phase
+from ..timing.fitting.fit import Fit, FitOptions, centre, fit_pulsar
+from ..timing.fitting.problem import Located
+from ..timing.geometry import SolarSystem
+from ..timing.pulse_numbers import Numbering, carry_over, needs_absolute_phase, number_pulses
+from ..timing.terms.astrometry import initial_direction
+from ..timing.toas import Toas
+from .config import Config
+from .datasets import Pulsar, join, located_from, toa_values
+from .ingest import Reading
+from .reference import Reference
+from .schema import PULSAR, dataset
+from .stages import through_stages
+
+
+@dataclass(frozen=True)
+class Solved:
+    reading: Reading
+    staged: dict[str, Any]  # what the stages made
+    numbering: Numbering
+    zero_pulse: float  # the number of the pulse at TZRMJD
+    zero_chains: list[str]  # the clock chain of that TOA
+    residual_prefit: Floats
+    absolute_offset_prefit: float | None
+    fit: Fit
+    summary: SignalSummary
+    warnings: list[str]
+
+
+def solve(
+    reading: Reading,
+    chunks: Sequence[xr.Dataset],
+    reference: Reference,
+    config: Config,
+    baseline: Numbering | None = None,
+) -> Solved:
+    """`baseline` gives the pulse numbers, so that no wrap can pass for a difference between variants."""
+    model, toas, warnings = reading.pulsar.model, reading.toas, list(reading.warnings)
+    staged = join(chunks)
+    _check_provisional(toas, staged, config, warnings)
+    data = dataset(PULSAR, {**staged, "site": toas.site})
+    located_toas, phase = located_from(data, toas, reading.pulsar.sites), Phase(*staged["phase"].T)
+
+    tzr, zero, zero_pulse, zero_chains = None, None, 0.0, []
+    try:
+        if reading.zero:
+            tzr, zero_data = _locate_zero(reading, reference)
+            zero_pulse, zero, _ = zero_data["phase"].values[0]
+            zero_chains = zero_data["clock_chain_name"].values.tolist()
+    except PtaflowError as problem:
+        if needs_absolute_phase(model):
+            raise PtaflowError(located(model["TZRMJD"].where, str(problem))) from None
+        warnings.append(located(model["TZRMJD"].where, f"the residuals have no absolute phase: {problem}"))
+    if "PHOFF" in model:
+        zero = (zero or 0.0) + model.number("PHOFF")
+    numbering = number_pulses(model, toas, phase, zero) if baseline is None else carry_over(baseline, toas, phase)
+
+    given = config.fit
+    options = FitOptions(
+        given.max_iterations, given.outlier_sigma, given.drop_outliers, given.estimate_noise, config.noise.backend_flag
+    )
+    fit = fit_pulsar(model, located_toas, staged["barycentric_frequency"], numbering, tzr, options)
+    used, sigma = fit.measurements.toas.used, fit.sigma[: len(toas)]
+    prefit, absolute = centre(model, numbering.turns(phase) / phase.frequency, sigma, used, numbering.offset, zero)
+
+    direction = initial_direction(fit.model)
+    planets = _planets_along(
+        reference.ephemeris(reading.pulsar.ephemeris).system, toas, direction, config.array.planets
+    )
+    summary = summarise(fit, direction, planets, config.array.harmonics)
+    return Solved(
+        reading,
+        staged,
+        numbering,
+        zero_pulse,
+        zero_chains,
+        prefit,
+        absolute,
+        fit,
+        summary,
+        warnings + _fit_warnings(fit),
+    )
+
+
+def _locate_zero(reading: Reading, reference: Reference) -> tuple[Located, xr.Dataset]:
+    assert reading.zero
+    toa, site = reading.zero
+    data = through_stages(
+        dataset(PULSAR, toa_values(toa)), Pulsar(reading.pulsar.model, [site], reading.pulsar.ephemeris), reference
+    )
+    return located_from(data, toa, [site]), data
+
+
+def _planets_along(system: SolarSystem, toas: Toas, direction: Floats, planets: Sequence[str]) -> dict[str, Floats]:
+    # To the nearest quarter hour, in which Mercury moves 0.1% of its distance, so that sub-bands share the work.
+    mjd, place = np.unique(np.round(toas.mjd.high, 2), return_inverse=True)
+    return {planet: dot(system.ephemeris.position(planet, mjd, 0 * mjd), direction)[place] for planet in planets}
+
+
+def _check_provisional(toas: Toas, staged: dict[str, Any], config: Config, warnings: list[str]) -> None:
+    rows = np.flatnonzero(staged["provisional"] & toas.used)
+    if not len(rows):
+        return
+    first = rows[np.argmin(toas.mjd.high[rows])]
+    chain = staged["clock_chain_name"][staged["clock_chain"][first]]
+    fact = f"{len(rows)} TOAs from MJD {toas.mjd.high[first]:.1f} on lie past the last measurement of Earth orientation or in {chain}."
+    if config.provisional == "refuse":
+        raise PtaflowError(located(toas.where(first), f'{fact} Update those files, or set provisional = "mark".'))
+    warnings.append(located(toas.where(first), f"{fact} They are marked provisional."))
+
+
+def _fit_warnings(fit: Fit) -> list[str]:
+    warnings = []
+    if not fit.phase_connected:
+        warnings.append(
+            "phase connection is lost: many residuals are a large part of a turn. Improve the par file, or add -pn flags."
+        )
+    if not fit.converged:
+        warnings.append(
+            f"the fit did not converge in {fit.iterations} steps. Hold a weak parameter, or raise fit.max_iterations."
+        )
+    if fit.rescaled:
+        warnings.append(
+            "the fit is not weighted, since there is no MODE 1; its uncertainties are rescaled by chi-squared."
+        )
+    for reason in dict.fromkeys(fit.equations.held.values()):
+        names = [name for name, why in fit.equations.held.items() if why == reason]
+        warnings.append(f"held at its value, because {reason}: {', '.join(names)}.")
+    if fit.at_bound:
+        warnings.append(
+            f"at the edge of its physical range, so its uncertainty is only a guide: {', '.join(fit.at_bound)}."
+        )
+    return warnings

@@ -1,0 +1,109 @@
+"""A ptaflow store: a Zarr hierarchy in which every pulsar is whole at every moment."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..timing.errors import PtaflowError, UsageError
+from .folders import WORK, Folder, LocalFolder
+from .schema import FORMAT_VERSION
+from .zarr_format import METADATA, dump, encode_group, group_metadata, members_of, read_array
+
+MARK = "ptaflow"
+
+
+@dataclass(frozen=True)
+class Group:
+    """One group as it is in the store."""
+
+    folder: Folder
+    path: str
+    metadata: Mapping[str, Any]
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return dict(self.metadata["attributes"])
+
+    def __contains__(self, name: str) -> bool:
+        return name in members_of(self.metadata)
+
+    def array(self, name: str, variant: int = 0) -> np.ndarray:
+        metadata = members_of(self.metadata)[name]
+        try:
+            values = read_array(metadata, lambda key: self.folder.read(f"{self.path}/{name}/{key}"))
+        except (FileNotFoundError, RuntimeError, ValueError):
+            raise PtaflowError(
+                f"{self.folder.location}: {self.path}/{name} is damaged. Delete {self.path} and run again."
+            ) from None
+        return values[variant, ...] if name != "variant" and metadata["dimension_names"][:1] == ["variant"] else values
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Folder
+
+    @classmethod
+    def at(cls, location: str | Path) -> "Store":
+        return cls(LocalFolder(Path(location).expanduser().absolute()))
+
+    def attributes(self) -> dict[str, Any] | None:
+        """The root's, or None where there is nothing yet. Anything else than a store that we can read is refused."""
+        location, names = self.folder.location, set(self.folder.names()) - {WORK}
+        if not names:
+            return None
+        root = self.group("")
+        if root is None or root.attributes.get("software") != MARK or "format_version" not in root.attributes:
+            raise UsageError(f"{location}: exists and is not a ptaflow store, so it is left alone. Give another place.")
+        if (version := root.attributes["format_version"]) != FORMAT_VERSION:
+            raise UsageError(
+                f"{location}: has format_version {version}, and this ptaflow knows {FORMAT_VERSION}. Upgrade ptaflow to use it."
+            )
+        return root.attributes
+
+    def group(self, path: str) -> Group | None:
+        try:
+            metadata = json.loads(self.folder.read(f"{path}/{METADATA}".lstrip("/")))
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return None
+        return Group(self.folder, path, metadata) if isinstance(metadata, dict) and "attributes" in metadata else None
+
+    def pulsar_names(self) -> list[str]:
+        return [name for name in self.folder.names("pulsars") if name != METADATA]
+
+    def pulsars(self) -> dict[str, Group]:
+        return {name: group for name in self.pulsar_names() if (group := self.group(f"pulsars/{name}"))}
+
+    def begin(self, attributes: Mapping[str, Any]) -> None:
+        """Until `finish`, readers list the groups for themselves, and the array's products are marked stale."""
+        self._write_root({**attributes, "complete": False}, None)
+        self.folder.write(f"pulsars/{METADATA}", dump(group_metadata({})))
+        if array := self.group("array"):
+            self.update(array, stale=True)
+
+    def write(self, path: str, data: xr.Dataset, chunk_size: int = 1) -> None:
+        self.folder.replace(path, encode_group(data, chunk_size))
+
+    def update(self, group: Group, **attributes: Any) -> None:
+        metadata = {**group.metadata, "attributes": {**group.attributes, **attributes}}
+        self.folder.write(f"{group.path}/{METADATA}", dump(metadata))
+
+    def remove_pulsars(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.folder.remove(f"pulsars/{name}")
+
+    def finish(self, attributes: Mapping[str, Any]) -> None:
+        """Gather all metadata at the root, so that the store opens with one read."""
+        members = {"pulsars": group_metadata({}, {})}
+        for group in filter(None, [*self.pulsars().values(), self.group("array"), self.group("runs")]):
+            members[group.path] = group_metadata(group.attributes, {})
+            members |= {f"{group.path}/{name}": metadata for name, metadata in members_of(group.metadata).items()}
+        self._write_root({**attributes, "complete": True}, members)
+
+    def _write_root(self, attributes: Mapping[str, Any], members: Mapping[str, Any] | None) -> None:
+        marked = {**attributes, "software": MARK, "format_version": FORMAT_VERSION}
+        self.folder.write(METADATA, dump(group_metadata(marked, members)))

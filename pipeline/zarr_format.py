@@ -1,0 +1,110 @@
+"""Groups in Zarr's format 3, as xarray reads them, to and from plain bytes.
+
+The zarr library takes about 7 ms an array, which on a real release is more than all the science; this takes
+0.2 ms. Having a group as bytes also lets a store put it in place in one step.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numcodecs import VLenUTF8, Zstd
+
+METADATA = "zarr.json"
+# The dimensions that are cut into chunks, each with the rows that it may have for one TOA.
+_CHUNKED = {"toa": 1, "flag_row": 32}
+# Smaller chunks than this would only make more files.
+LEAST_CHUNK = 1000
+_ZSTD, _TEXT = Zstd(level=1, checksum=True), VLenUTF8()
+
+
+def dump(metadata: Mapping[str, Any]) -> bytes:
+    return json.dumps(metadata, separators=(",", ":")).encode()
+
+
+def group_metadata(attributes: Mapping[str, Any], members: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`members` is the metadata of all that the group holds, by path, which spares a reader a request for each."""
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
+    if members is not None:
+        metadata["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": dict(members)}
+    return metadata
+
+
+def members_of(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    return dict((metadata.get("consolidated_metadata") or {}).get("metadata", {}))
+
+
+def encode_group(data: xr.Dataset, chunk_size: int) -> Iterable[tuple[str, bytes]]:
+    """Each file of the group, with the group's own metadata last."""
+    members = {}
+    auxiliary = [str(name) for name in data.coords if name not in data.dims]
+    for name, variable in data.variables.items():
+        values, attributes = variable.values, dict(variable.attrs)
+        along = [other for other in auxiliary if set(data.variables[other].dims) <= set(variable.dims)]
+        if along and name not in data.coords:
+            attributes["coordinates"] = " ".join(along)
+        axis = next((k for k, dim in enumerate(variable.dims) if dim in _CHUNKED), None)
+        chunks, count = [max(size, 1) for size in values.shape], 1
+        if axis is not None:
+            count = max(
+                1, -(-values.shape[axis] // (max(chunk_size, LEAST_CHUNK) * _CHUNKED[str(variable.dims[axis])]))
+            )
+            chunks[axis] = max(1, -(-values.shape[axis] // count))
+        members[str(name)] = _array_metadata(values, chunks, variable.dims, attributes)
+        yield f"{name}/{METADATA}", dump(members[str(name)])
+        for number in range(count if values.size else 0):
+            key = ".".join(["c", *(str(number * (k == axis)) for k in range(values.ndim))])
+            yield f"{name}/{key}", _encode(values if axis is None else _chunk(values, axis, number, chunks[axis]))
+    attributes = {**data.attrs, "coordinates": " ".join(auxiliary)} if auxiliary else data.attrs
+    yield METADATA, dump(group_metadata(attributes, members))
+
+
+def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.ndarray:
+    """One array that `encode_group` wrote. `read` gives a file of its folder."""
+    shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    text = metadata["data_type"] == "string"
+    dtype = np.dtype(object) if text else np.dtype(metadata["data_type"]).newbyteorder("<")
+    counts = [-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True)]
+    values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
+    for index in np.ndindex(*counts):
+        raw = _ZSTD.decode(read(".".join(["c", *map(str, index)])))
+        place = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
+        values[place] = (_TEXT.decode(raw) if text else np.frombuffer(raw, dtype)).reshape(chunks)
+    return values[(*map(slice, shape), ...)]
+
+
+def _chunk(values: np.ndarray, axis: int, number: int, size: int) -> np.ndarray:
+    """The last chunk is padded to full size, as the format asks."""
+    part = values[(*[slice(None)] * axis, slice(number * size, (number + 1) * size))]
+    if part.shape[axis] == size:
+        return part
+    return np.pad(part, [(0, (size - part.shape[axis]) * (k == axis)) for k in range(values.ndim)])
+
+
+def _encode(values: np.ndarray) -> bytes:
+    if values.dtype.kind in "OU":
+        return bytes(_ZSTD.encode(_TEXT.encode(values.astype(object).ravel())))
+    return bytes(_ZSTD.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
+
+
+def _array_metadata(
+    values: np.ndarray, chunks: list[int], dims: Iterable[Any], attributes: dict[str, Any]
+) -> dict[str, Any]:
+    text = values.dtype.kind in "OU"
+    layout = (
+        {"name": "vlen-utf8", "configuration": {}} if text else {"name": "bytes", "configuration": {"endian": "little"}}
+    )
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(values.shape),
+        "data_type": "string" if text else values.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "" if text else {"f": "NaN", "b": False}.get(values.dtype.kind, 0),
+        "codecs": [layout, {"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
+        "attributes": attributes,
+        "dimension_names": list(dims),
+    }

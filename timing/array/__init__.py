@@ -1,0 +1,1 @@
+"""Statistics across the pulsars of an array."""

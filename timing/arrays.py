@@ -1,0 +1,46 @@
+"""Array types and the few vector operations that the kernels share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+# A float, an array along the TOAs, or either one traced for its derivatives (see `autodiff`).
+Real: TypeAlias = Any
+# Three `Real` components: an array of shape (3, n), or a sequence where they are traced.
+Vector: TypeAlias = Any
+
+
+def dot(a: Vector, b: Vector) -> Real:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def norm(a: Vector) -> Real:
+    return np.sqrt(dot(a, a))
+
+
+def weighted_mean(values: Floats, sigma: Floats) -> float:
+    return float(np.average(values, weights=sigma**-2.0))
+
+
+def weighted_rms(values: Floats, sigma: Floats) -> float:
+    """About the weighted mean."""
+    return float(np.sqrt(weighted_mean((values - weighted_mean(values, sigma)) ** 2, sigma)))
+
+
+def group_by_time(time: Floats, width: float) -> Ints:
+    """A group number for each time, in time order. A group holds all within `width` of its first member."""
+    order = np.argsort(time, kind="stable")
+    ordered = time[order]
+    following = np.searchsorted(ordered, ordered + width).tolist()
+    starts = np.zeros(len(time), dtype=np.int64)
+    start = 0
+    while start < len(time):  # once per group
+        starts[start] = 1
+        start = max(following[start], start + 1)
+    group = np.empty_like(starts)
+    group[order] = np.cumsum(starts) - 1
+    return group

@@ -1,0 +1,166 @@
+"""What tempo2, PINT and the paper each take a par file to mean: three records of settings on one model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from .constants import AU, DISPERSION, PARSEC, SPEED_OF_LIGHT
+
+DialectName = Literal["tempo2", "pint", "exact"]
+# Where a slow function of time is evaluated: at the site's MJD, at the same instant in the model's time scale,
+# or on arrival at the barycentre.
+Moment = Literal["site", "observatory", "barycentre"]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The defaults are the paper's."""
+
+    name: DialectName
+
+    # What a par file leaves unsaid.
+    units: Literal["TCB", "TDB"] = "TCB"
+    clock: str = "TT(TAI)"
+    electron_density: float = 4.0  # NE_SW
+    corrections_on: bool = True  # PLANET_SHAPIRO, CORRECT_TROPOSPHERE and DILATEFREQ
+    weighted: bool = True  # without MODE
+    jumps_fitted: bool = True  # a JUMP with no fit flag
+    obliquity: float = 84381.40578  # arcseconds
+    red_noise_terms: int = 100  # with RNAMP
+
+    # Switches that a program does not read.
+    reads_ecl: bool = True
+    reads_tempo_switches: bool = True  # DILATEFREQ, EPHVER and TEMPO1
+    reads_t2cmethod: bool = False
+    time_ephemeris: Literal["IF99", "FB90"] | None = "IF99"  # None: as TIMEEPH says
+    unnamed_bipm: str | None = None  # what CLK TT(BIPM) stands for
+
+    # Tim files.
+    commands_span_files: bool = False  # TIME, EFAC and the rest carry through INCLUDE
+    c_starts_comment: bool = True  # even when it is the first letter of a TOA's name
+    tim_equad_after_efac: bool = False
+    reads_dm_flag: bool = False  # -dm replaces the model's DM
+
+    # Selection and pulse numbers.
+    closed_ranges: bool = False
+    tel_selects_others: bool = False
+    numbers_from_first_toa: bool = False  # and not from TZRMJD
+    pulse_flags_need_track: bool = True
+    phase_command: Literal["file order", "time order", "when tracking"] = "file order"
+
+    # The solar system.
+    named_clock_files: bool = False  # each site lists its files; otherwise the cheapest chain is searched
+    direction_at: Moment = "barycentre"
+    dm_series_at: Moment = "barycentre"
+    ifunc_at: Moment = "barycentre"
+    disperses_barycentric_toas: bool = True
+    second_order_shapiro: bool = True
+    zenith_delay: Literal["paper", "tempo2", "pint"] = "paper"
+    solar_wind_scale: float = AU**2 / PARSEC * DISPERSION  # s MHz² light-seconds cm³
+    iterates_secular: bool = True  # else the Shklovskii delay is taken at the solar-system barycentre
+    kiloparsec: float = 1000 * PARSEC  # in DSHK
+    profile_terms_follow_orbit: bool = False  # FD and FDJUMP are delays after the orbit
+    fddi_in_either_sign: bool = True  # the paper has f^FDDI and tempo2 f^−FDDI: take the one that falls with f
+    chromatic_as_dm: bool = False  # CM is in the units of DM, and not seconds at 1400 MHz
+    residual_at_f0: bool = False  # phase becomes time through F0, and not the spin frequency of the day
+
+    # Orbits.
+    orbit_style: Literal["paper", "tempo2", "pint"] = "paper"  # a key of `terms.binary.models.STYLES`
+
+    # Noise.
+    tneq_after_efac: bool = True
+    dm_noise_as_strain: bool = False  # TNDMAmp as a strain amplitude at 1400 MHz
+    lone_toas_have_ecorr: bool = True
+    reads_dm_measurements: bool = True  # -pp_dm, without DMDATA
+
+    # Known parameters that the program reads past, by binary model. Here too they have no effect, and warn.
+    ignores: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False, repr=False)
+
+
+def _by_model(**names: str) -> dict[str, frozenset[str]]:
+    return {model: frozenset(words.split()) for model, words in names.items()}
+
+
+_NOT_IN_BT = "EDOT XPBDOT SINI M2 A0 B0 DR DTH KIN KOM"
+_ORTHOMETRIC = "H3 H4 STIG NHARM"
+_ONLY_IN_T2 = "A0 B0 KOM MTOT PB2DOT D_AOP"
+
+EXACT = Dialect("exact")
+
+TEMPO2 = replace(
+    EXACT,
+    name="tempo2",
+    weighted=False,
+    obliquity=84381.4059,
+    reads_ecl=False,
+    reads_t2cmethod=True,
+    time_ephemeris=None,
+    unnamed_bipm="TT(TAI)",
+    reads_dm_flag=True,
+    tel_selects_others=True,
+    numbers_from_first_toa=True,
+    phase_command="time order",
+    dm_series_at="site",
+    ifunc_at="site",
+    disperses_barycentric_toas=False,
+    second_order_shapiro=False,
+    zenith_delay="tempo2",
+    solar_wind_scale=1e6 * 1.49598e11**2 / (SPEED_OF_LIGHT * 7.436e6) / 1e12,
+    iterates_secular=False,
+    kiloparsec=3.08568025e19 / SPEED_OF_LIGHT,
+    fddi_in_either_sign=False,
+    residual_at_f0=True,
+    orbit_style="tempo2",
+    reads_dm_measurements=False,
+    ignores=_by_model(
+        BT=f"{_NOT_IN_BT} FB#",
+        BTJ=f"{_NOT_IN_BT} FB#",
+        BTX=f"{_NOT_IN_BT} PB PBDOT",
+        DD=f"{_ONLY_IN_T2} {_ORTHOMETRIC} FB# KIN SHAPMAX",
+        DDS=f"{_ONLY_IN_T2} {_ORTHOMETRIC} FB# KIN DR DTH SINI",
+        DDH=f"{_ONLY_IN_T2} FB# KIN DR DTH SINI M2 SHAPMAX H4 NHARM",
+        DDK=f"A0 B0 MTOT PB2DOT D_AOP {_ORTHOMETRIC} FB# DR DTH SINI SHAPMAX",
+        DDGR=f"A0 B0 KIN KOM PB2DOT D_AOP {_ORTHOMETRIC} FB# DR DTH SINI SHAPMAX OMDOT XOMDOT PBDOT GAMMA",
+        MSS=f"KIN KOM MTOT PB2DOT D_AOP {_ORTHOMETRIC} FB# XPBDOT",
+        ELL1=f"{_ONLY_IN_T2} {_ORTHOMETRIC} KIN SHAPMAX XPBDOT OMDOT EDOT GAMMA",
+        ELL1H=f"{_ONLY_IN_T2} FB# KIN SHAPMAX XPBDOT OMDOT EDOT GAMMA SINI M2",
+        ELL1K=f"{_ONLY_IN_T2} {_ORTHOMETRIC} FB# KIN SHAPMAX XPBDOT EPS1DOT EPS2DOT",
+        T2=f"{_ORTHOMETRIC} FB#",
+        T2_CIRCULAR="FB# SHAPMAX OMDOT EDOT GAMMA DR DTH",
+    ),
+)
+
+PINT = replace(
+    EXACT,
+    name="pint",
+    units="TDB",
+    clock="TT(BIPM2023)",
+    electron_density=0.0,
+    corrections_on=False,
+    jumps_fitted=False,
+    obliquity=84381.406,
+    red_noise_terms=30,
+    reads_tempo_switches=False,
+    time_ephemeris="FB90",
+    unnamed_bipm="TT(BIPM2023)",
+    commands_span_files=True,
+    c_starts_comment=False,
+    tim_equad_after_efac=True,
+    closed_ranges=True,
+    pulse_flags_need_track=False,
+    phase_command="when tracking",
+    named_clock_files=True,
+    direction_at="observatory",
+    dm_series_at="observatory",
+    second_order_shapiro=False,
+    zenith_delay="pint",
+    profile_terms_follow_orbit=True,
+    chromatic_as_dm=True,
+    orbit_style="pint",
+    tneq_after_efac=False,
+    dm_noise_as_strain=True,
+    lone_toas_have_ecorr=False,
+    ignores=_by_model(DDK="SINI", DDGR="SINI OMDOT PBDOT GAMMA DR DTH"),
+)
+
+DIALECTS: dict[str, Dialect] = {dialect.name: dialect for dialect in (TEMPO2, PINT, EXACT)}

@@ -1,0 +1,209 @@
+"""One pulsar's fit from start to finish, with an account of how it went."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Mask, weighted_mean, weighted_rms
+from ..model import TimingModel
+from ..noise.covariance import Covariance
+from ..noise.model import Measurements, NoiseModel
+from ..pairing import with_keys
+from ..pulse_numbers import Numbering, needs_absolute_phase
+from .iteration import DIGITS, Solution, iterate
+from .noise_estimation import NoiseEstimate, estimate_noise, starting_noise
+from .normal_equations import NormalEquations
+from .problem import OFFSET, Located, Problem
+
+MOST_OUTLIER_ROUNDS = 10
+# Phase connection is lost when more than this share of TOAs miss by both this many turns and the outlier limit.
+LOST_SHARE, LOST_TURNS = 0.05, 0.15
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    max_iterations: int = 50
+    outlier_sigma: float = 5.0
+    drop_outliers: bool = False
+    estimate_noise: bool = False
+    backend_flag: str | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Arrays run along all measurements: the TOAs, then any wideband DMs."""
+
+    model: TimingModel
+    measurements: Measurements
+    residual: Floats
+    absolute_offset: float | None  # add it to the TOAs' residuals for their phase against TZRMJD
+    sigma: Floats
+    whitened: Floats  # NaN where not used
+    outlier: Mask  # along the TOAs
+    weights: Floats  # for averages that respect ECORR
+    realisations: dict[str, Floats]
+    equations: NormalEquations
+    names: tuple[str, ...]  # in par-file order
+    root: Floats  # L in the covariance L Lᵀ of `names`
+    chi_squared: float
+    degrees_of_freedom: int
+    log_likelihood: float
+    converged: bool
+    iterations: int
+    phase_connected: bool
+    rescaled: bool  # the uncertainties were multiplied by the root of the reduced chi-squared
+    variance_scale: float  # that reduced chi-squared, or 1
+    at_bound: tuple[str, ...]
+    noise_estimate: NoiseEstimate | None
+
+
+def fit_pulsar(
+    model: TimingModel,
+    located: Located,
+    frequency: Floats,
+    numbering: Numbering,
+    reference: Located | None,
+    options: FitOptions,
+) -> Fit:
+    """`frequency` is barycentric, in MHz; `reference` is the TOA at TZRMJD."""
+    toas, estimate, iterations = located.toas, None, 0
+    problem = Problem(located, Measurements(model, toas, frequency), numbering, reference)
+    offset, dropped = numbering.offset, np.zeros(len(toas), dtype=bool)
+    for remaining in range(MOST_OUTLIER_ROUNDS, -1, -1):
+        data = problem.measurements
+        solution = iterate(problem, _covariance(model, data), model, offset, options.max_iterations)
+        iterations += solution.iterations
+        if options.estimate_noise:
+            solution, estimate = _with_estimated_noise(problem, solution, estimate is None, options)
+            iterations += solution.iterations
+        model, offset = solution.point.model, solution.point.offset
+        coefficients, whitened = solution.equations.covariance.decompose(solution.point.residual)
+        excess = _excess(whitened[: len(toas)], data.toas.used, options.outlier_sigma)
+        if not (options.drop_outliers and remaining and (excess > 1).any()):
+            break
+        # A gross outlier drags its neighbours' residuals along, so the worst go first.
+        dropped |= excess > max(1.0, excess.max() / 3)
+        problem.measurements = Measurements(model, toas.keep(~dropped), frequency)
+    solution = replace(solution, iterations=iterations)
+    return _conclude(problem, solution, estimate, coefficients, whitened, dropped | (excess > 1), options)
+
+
+def is_weighted(model: TimingModel, noise: NoiseModel) -> bool:
+    return bool(
+        model.number("MODE", model.dialect.weighted) or noise.epochs or noise.processes or len(noise.measurements.dm)
+    )
+
+
+def _covariance(model: TimingModel, data: Measurements) -> Covariance:
+    noise = NoiseModel(model, data)
+    if is_weighted(model, noise):
+        return Covariance.of(noise)
+    return Covariance(np.full(len(data), np.median(noise.sigma[data.used])), np.flatnonzero(data.used), data.seconds)
+
+
+def _with_estimated_noise(
+    problem: Problem, solution: Solution, afresh: bool, options: FitOptions
+) -> tuple[Solution, NoiseEstimate]:
+    point, data = solution.point, problem.measurements
+    residual, design = problem.linearise(point.model, point.offset)
+    model = starting_noise(point.model, data, residual, options.backend_flag) if afresh else point.model
+    estimate = estimate_noise(model, data, design, residual)
+    model = with_keys(estimate.model, ["MODE 1"])
+    return iterate(problem, _covariance(model, data), model, point.offset, options.max_iterations), estimate
+
+
+def _excess(whitened: Floats, used: Mask, limit: float) -> Floats:
+    """Each whitened residual over the limit, which widens where the noise as a whole is underestimated."""
+    return np.abs(whitened) / (limit * max(1.0, _MAD_TO_SIGMA * float(np.median(np.abs(whitened[used])))))
+
+
+def _conclude(
+    problem: Problem,
+    solution: Solution,
+    estimate: NoiseEstimate | None,
+    coefficients: Floats,
+    whitened: Floats,
+    outlier: Mask,
+    options: FitOptions,
+) -> Fit:
+    point, equations, data = solution.point, solution.equations, problem.measurements
+    model, covariance, size, used = point.model, equations.covariance, len(data.toas), data.toas.used
+    noise = NoiseModel(model, data)
+    freedom = covariance.size - len(equations.names)
+    rescaled = not is_weighted(model, noise)
+    chi_squared = float(np.sum((point.residual / noise.sigma)[data.used] ** 2)) if rescaled else point.chi_squared
+
+    rows = dict(zip(equations.names, equations.covariance_root(), strict=True))
+    names = tuple(name for name in model.fitted if name in rows and name != OFFSET)
+    root = np.array([rows[name] for name in names]).reshape(len(names), len(rows))
+    variance_scale = (point.chi_squared / freedom if freedom > 0 else np.nan) if rescaled else 1.0
+    root = root * np.sqrt(variance_scale)
+
+    realisations = covariance.realisations(coefficients, whitened)
+    red = sum(course for name, course in realisations.items() if name != "ecorr")
+    miss = np.abs(point.residual - red)[:size][used]
+    lost = (miss * model.number("F0") > LOST_TURNS) & (miss > options.outlier_sigma * noise.sigma[:size][used])
+
+    residual = point.residual.copy()
+    zero = float(np.ravel(problem.zero_phase(model))[0]) if problem.reference or "PHOFF" in model else None
+    offset = zero if zero is not None and "PHOFF" in model else point.offset
+    residual[:size], absolute = centre(model, residual[:size], noise.sigma[:size], used, offset, zero)
+    statistics = [
+        f"NTOA {used.sum()}",
+        f"TRES {weighted_rms(residual[:size][used], noise.sigma[:size][used]) * 1e6:.3f}",
+        f"CHI2R {chi_squared / max(freedom, 1):.4f} {freedom}",
+    ]
+    model = _with_uncertainties(
+        model, dict(zip(names, np.hypot.reduce(root, axis=1, initial=0.0).tolist(), strict=True))
+    )
+    return Fit(
+        model=with_keys(model.without("CHI2", "DMRES"), statistics),
+        measurements=data,
+        residual=residual,
+        absolute_offset=absolute,
+        sigma=noise.sigma,
+        whitened=np.where(data.used, whitened, np.nan),
+        outlier=outlier,
+        weights=(Covariance.of(noise) if rescaled else covariance).averaging_weights(),
+        realisations=realisations,
+        equations=equations,
+        names=names,
+        root=root,
+        chi_squared=chi_squared,
+        degrees_of_freedom=freedom,
+        log_likelihood=-(point.chi_squared + covariance.log_determinant() + covariance.size * np.log(2 * np.pi)) / 2,
+        converged=solution.converged and (estimate is None or estimate.converged),
+        iterations=solution.iterations,
+        phase_connected=bool(lost.mean() <= LOST_SHARE),
+        rescaled=rescaled,
+        variance_scale=variance_scale,
+        at_bound=solution.at_bound,
+        noise_estimate=estimate,
+    )
+
+
+def centre(
+    model: TimingModel, residual: Floats, sigma: Floats, used: Mask, offset: float, zero: float | None
+) -> tuple[Floats, float | None]:
+    """Residuals from the phase `offset`, as users expect them, and what to add for those from the phase `zero`.
+
+    Their weighted mean is removed unless the par file asks for absolute phase, by PHOFF or REFPHS TZR.
+    """
+    mean = weighted_mean(residual[used], sigma[used])
+    if zero is None:
+        return residual - mean, None
+    f0 = model.number("F0")
+    shift = (offset - zero - np.rint(offset - zero + mean * f0)) / f0
+    return (residual + shift, 0.0) if needs_absolute_phase(model) else (residual - mean, float(shift + mean))
+
+
+def _with_uncertainties(model: TimingModel, sigmas: dict[str, float]) -> TimingModel:
+    """A parameter that was held loses its old uncertainty, which no longer describes it."""
+    fitted = (model[name] for name in model.fitted)
+    return model.with_parameters(
+        replace(p, value=p.value.rounded(DIGITS), uncertainty=float(f"{sigmas[p.name]:.8g}"))
+        if p.value and np.isfinite(sigmas.get(p.name, np.nan))
+        else replace(p, uncertainty=None)
+        for p in fitted
+    )

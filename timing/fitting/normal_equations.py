@@ -1,0 +1,147 @@
+"""The linear part of the fit: normal equations summed over blocks, with the noise marginalised.
+
+Normal equations square a problem's condition number, and a long polynomial (FB1 to FB17, say) leaves none to
+spare. So the dense columns are first made orthonormal by a QR factorisation, also taken block by block.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..arrays import Floats, Ints
+from ..noise.covariance import Block, Covariance, cholesky
+from .problem import Design
+
+UNCONSTRAINED = "no TOA in use depends on it"
+DEGENERATE = "the other parameters can mimic it exactly"
+# The share of a column's length that must be its own. The normal equations resolve only its square.
+_LEAST_OWN_LENGTH = 1e-13
+_LEAST_OWN_SQUARE = 1e-12
+
+
+def _solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floats:
+    if not factor.size:
+        return right
+    return linalg.solve_triangular(factor, right, lower=True, trans=int(transposed), check_finite=False)
+
+
+class NormalEquations:
+    """The columns T = [red noise, sparse, dense], whitened, with the Cholesky factor of TᵀT plus the prior.
+
+    `names` are the parameters that the data constrain; `held` gives the reason for each of the others.
+    """
+
+    def __init__(self, design: Design, covariance: Covariance) -> None:
+        self.covariance = covariance
+        self.held: dict[str, str] = {}
+        self._sparse = [sparse.csc_array(block.whiten(design.sparse[block.rows])) for block in covariance.blocks]
+        dense, triangle, scale = self._orthonormalise(design)
+        gram = self._white_gram()
+        kept_sparse, kept_dense = self._independent(gram, design.sparse_names, [design.dense_names[k] for k in dense])
+
+        if len(kept_dense) < len(dense):
+            rotation, triangle = np.linalg.qr(triangle[:, kept_dense])
+            self._dense = [columns @ rotation for columns in self._dense]
+        if len(kept_sparse) < len(design.sparse_names):
+            self._sparse = [columns[:, kept_sparse] for columns in self._sparse]
+        if len(kept_sparse) + len(kept_dense) < len(gram):
+            gram = self._white_gram()
+        dense = dense[kept_dense]
+        self.names = tuple(design.sparse_names[k] for k in kept_sparse) + tuple(design.dense_names[k] for k in dense)
+        # From the coefficients of the columns of T to the parameters.
+        inverse = _solve_lower(triangle.T, np.eye(len(dense)), transposed=True) / scale[dense, None]
+        self._to_parameters = linalg.block_diag(np.eye(len(kept_sparse)), inverse)
+        self._log_jacobian = 2 * float(np.log(np.abs(np.diag(triangle)) * scale[dense]).sum())
+
+        crossed = np.zeros((len(gram), covariance.rank))
+        for number, block in enumerate(covariance.blocks if covariance.rank else ()):
+            crossed += self._timing_products(number, covariance.whitened_basis(block))
+        coupling = _solve_lower(covariance.red_factor, crossed.T).T
+        self._timing_factor = cholesky(gram - coupling @ coupling.T)
+        self.factor = np.block([[covariance.red_factor, np.zeros(coupling.T.shape)], [coupling, self._timing_factor]])
+
+    def covariance_root(self) -> Floats:
+        """L, such that the parameters' covariance is L Lᵀ and a step L z costs |z|² in chi-squared."""
+        return _solve_lower(self._timing_factor, self._to_parameters.T).T
+
+    def log_determinant(self) -> float:
+        """ln |C| + ln |Mᵀ C⁻¹ M|: the likelihood's normalisation with the timing model marginalised."""
+        return (
+            self.covariance.log_determinant()
+            + 2 * float(np.log(np.diag(self._timing_factor)).sum())
+            + self._log_jacobian
+        )
+
+    def reduce(self, columns: Callable[[Ints], Floats]) -> tuple[Floats, Floats]:
+        """For columns Y, given by rows: Yᵀ P Y, where P is C⁻¹ with the timing model marginalised, and factor⁻¹ TᵀY."""
+        own: Floats | float = 0.0
+        crossed: Floats | float = 0.0
+        for number, block in enumerate(self.covariance.blocks):
+            whitened = block.whiten(columns(block.rows))
+            own = own + whitened.T @ whitened
+            red = self.covariance.whitened_basis(block).T @ whitened
+            crossed = crossed + np.vstack([red, self._timing_products(number, whitened)])
+        explained = _solve_lower(self.factor, np.asarray(crossed))
+        return own - explained.T @ explained, explained
+
+    def gradient(self, residual: Floats) -> Floats:
+        """z, such that the step −L z is the least-squares one and gains |z|²."""
+        return self.reduce(lambda rows: residual[rows, None])[1][self.covariance.rank :, 0]
+
+    def orthonormal_columns(self, number: int, block: Block) -> Floats:
+        """T factor⁻ᵀ on one block, dense."""
+        columns = np.hstack(
+            [self.covariance.whitened_basis(block), self._sparse[number].toarray(), self._dense[number]]
+        )
+        return _solve_lower(self.factor, columns.T).T
+
+    def _timing_products(self, number: int, whitened: Floats) -> Floats:
+        return np.vstack([self._sparse[number].T @ whitened, self._dense[number].T @ whitened])
+
+    def _white_gram(self) -> Floats:
+        total: Floats | float = 0.0
+        for thin, dense in zip(self._sparse, self._dense, strict=True):
+            crossed = thin.T @ dense
+            total = total + np.block([[(thin.T @ thin).toarray(), crossed], [crossed.T, dense.T @ dense]])
+        return np.asarray(total)
+
+    def _orthonormalise(self, design: Design) -> tuple[Ints, Floats, Floats]:
+        """Set `_dense` to Q in W M = Q R. Returns the columns kept, their R, and the scale that all were divided by."""
+        scale = np.maximum(design.dense.max(axis=0), -design.dense.min(axis=0))
+        scale[scale == 0] = 1.0
+        self._dense = [block.whiten(design.dense[block.rows] / scale) for block in self.covariance.blocks]
+        count = len(scale)
+        triangle = np.vstack([*(np.linalg.qr(columns, mode="r") for columns in self._dense), np.zeros((count, count))])
+        kept = np.arange(count)
+        while True:
+            triangle = np.linalg.qr(triangle, mode="r")
+            lengths = np.linalg.norm(triangle, axis=0)
+            weak = np.flatnonzero(np.abs(np.diag(triangle)) <= _LEAST_OWN_LENGTH * lengths)
+            if not len(weak):
+                break
+            self.held[design.dense_names[kept[weak[0]]]] = DEGENERATE if lengths[weak[0]] else UNCONSTRAINED
+            kept, triangle = np.delete(kept, weak[0]), np.delete(triangle, weak[0], axis=1)
+        for number, columns in enumerate(self._dense):
+            self._dense[number] = _solve_lower(triangle.T, columns[:, kept].T).T
+        return kept, triangle, scale
+
+    def _independent(self, gram: Floats, sparse_names: tuple[str, ...], dense_names: list[str]) -> tuple[Ints, Ints]:
+        """Keep each column that adds to those before it: the first dense one, the sparse, then the other dense."""
+        names, split = [*sparse_names, *dense_names], len(sparse_names)
+        order = np.array([*range(split, len(names))[:1], *range(split), *range(split + 1, len(names))], dtype=int)
+        lengths = np.sqrt(np.diag(gram))
+        self.held.update({names[k]: UNCONSTRAINED for k in order if not lengths[k]})
+        order = order[lengths[order] > 0]
+        while len(order):
+            factor, failed = linalg.lapack.dpotrf(
+                gram[np.ix_(order, order)] / np.outer(lengths[order], lengths[order]), lower=True
+            )
+            weak = np.flatnonzero(np.diag(factor)[: failed - 1 if failed else None] ** 2 < _LEAST_OWN_SQUARE)
+            if not (failed or len(weak)):
+                break
+            first = weak[0] if len(weak) else failed - 1
+            self.held[names[order[first]]] = DEGENERATE
+            order = np.delete(order, first)
+        order = np.sort(order)
+        return order[order < split], order[order >= split] - split

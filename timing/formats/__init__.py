@@ -1,0 +1,1 @@
+"""The text formats of pulsar timing: par and tim files."""

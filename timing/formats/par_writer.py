@@ -1,0 +1,70 @@
+"""Writing par files that read back unchanged."""
+
+from collections.abc import Iterable
+from decimal import Context, Decimal
+from itertools import groupby
+
+from ..model import TimingModel
+from ..parameters import Parameter
+from ..twofloat import TwoFloat
+from .par import DIALECT_COMMENT, LEGACY_THRESHOLD, OWN_COMMENT
+
+_WIDE = Context(prec=60)
+
+
+def format_par(model: TimingModel, remarks: Iterable[str] = ()) -> str:
+    """`remarks` become comments that the next reading drops."""
+    lines = [f"{DIALECT_COMMENT} {model.dialect.name}", *(f"{OWN_COMMENT}: {remark}" for remark in remarks)]
+    lines += model.comments
+    for _, group in groupby(model.parameters.values(), lambda p: (p.row.name, p.index) if p.row else p.name):
+        columns = list(group)
+        first = columns[0]
+        words = _row_words(columns) if first.row else _words(first)
+        lines.append(
+            " ".join([f"{first.key:<14}", *([str(first.selector)] if first.selector else ()), *words]).rstrip()
+        )
+    return "\n".join(lines) + "\n"
+
+
+def format_value(parameter: Parameter) -> str:
+    """As a par file has it."""
+    if parameter.value is None:
+        return parameter.text
+    if parameter.spec.kind in ("hours", "degrees"):
+        return _sexagesimal(parameter.value, "+" if parameter.spec.kind == "degrees" else "")
+    return _decimal(parameter.value.to_decimal().scaleb(_legacy_power(parameter), _WIDE))
+
+
+def _legacy_power(parameter: Parameter) -> int:
+    """A value too large to be read as it stands is written in the units that it will be read in."""
+    large = parameter.value is not None and abs(parameter.value.to_decimal()) > LEGACY_THRESHOLD
+    return 12 if parameter.spec.legacy_units and large else 0
+
+
+def _decimal(number: Decimal) -> str:
+    return f"{number:f}" if -5 <= number.adjusted() < 16 else f"{number:e}"
+
+
+def _sexagesimal(seconds: TwoFloat, plus: str) -> str:
+    number = seconds.to_decimal()
+    minutes, rest = _WIDE.divmod(number.copy_abs(), 60)
+    whole, sign = divmod(int(minutes), 60), "-" if number.is_signed() else plus
+    return f"{sign}{whole[0]:02d}:{whole[1]:02d}:{'0' * (rest < 10)}{rest:f}"
+
+
+def _words(parameter: Parameter) -> list[str]:
+    words = [format_value(parameter)]
+    # tempo2 reads a fixed number of fields after a noise parameter, and fits a JUMP that has no flag.
+    flagged = parameter.spec.fittable and (parameter.selector or parameter.uncertainty is not None)
+    if parameter.fit or flagged:
+        words.append(str(int(parameter.fit)))
+    if parameter.uncertainty is not None:
+        scaled = Decimal(repr(parameter.uncertainty)).scaleb(_legacy_power(parameter))
+        words.append(f"{scaled:e}")
+    return words
+
+
+def _row_words(columns: list[Parameter]) -> list[str]:
+    words = [format_value(column) for column in columns]
+    is_node = columns[-1].name.endswith(".VALUE")  # tempo2 always reads an uncertainty after these
+    return [*words, repr(columns[-1].uncertainty or 0.0)] if is_node else words

@@ -1,0 +1,1 @@
+"""The noise model: its parameters, its covariance and its estimation."""

@@ -1,0 +1,64 @@
+"""A par file and a tim file, made into one pulsar."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from .errors import PtaflowError, Report, located
+from .formats.par import with_lines
+from .formats.tim import TimFile
+from .model import TimingModel
+from .selectors import Selector
+from .sites import SiteTable
+from .toas import Toas
+from .twofloat import TwoFloat
+from .validation import check_selections
+
+# tempo2 writes START and FINISH to less than full precision, and allows for that.
+DATE_MARGIN = 1e-7  # days
+
+
+def with_keys(model: TimingModel, lines: Iterable[str]) -> TimingModel:
+    """The model with these lines of a par file in place of any that it had for the same keys."""
+    new = with_lines(replace(model, parameters={}), (("", line) for line in lines)).parameters.values()
+    return model.with_parameters(replace(p, key=model[p.name].key) if p.name in model else p for p in new)
+
+
+def pair(model: TimingModel, tim: TimFile, sites: SiteTable, report: Report) -> tuple[TimingModel, Toas]:
+    """Take in what each file says about the other."""
+    from_tim = with_lines(replace(model, parameters={}), tim.par_lines, report=report).parameters
+    model = model.with_parameters(p for name, p in from_tim.items() if name not in model)
+    if tim.weighted is not None:
+        model = with_keys(model, [f"MODE {int(tim.weighted)}"])
+    for parameter in model.parameters.values():
+        if parameter.selector and parameter.selector.kind == "TEL":
+            with report.collecting():
+                site = sites.find(parameter.selector.words[0], parameter.where)
+                model = model.with_parameters([replace(parameter, selector=Selector("TEL", (site.name,)))])
+    check_selections(model, tim, report)
+
+    toas = tim.toas
+    used = toas.used.copy()
+    for name, sign in (("START", 1), ("FINISH", -1)):
+        if name in model and model[name].fit:
+            used &= sign * (toas.mjd.high - model.number(name)) >= -DATE_MARGIN
+    if not used.any():
+        report.error(toas.file_names[0], "no TOA is left to use. Check START, FINISH and the tim file's limits.")
+    for key in ("padd", "radd", "dmo", "pn", "pnadd"):
+        with report.collecting():
+            toas.flag_numbers(key)
+    return model, replace(toas, used=used)
+
+
+def reference_toa(model: TimingModel, sites: SiteTable) -> Toas | None:
+    """The TOA that TZRMJD declares to have phase zero."""
+    if "TZRMJD" not in model:
+        return None
+    date = model["TZRMJD"]
+    if "TZRSITE" not in model:
+        raise PtaflowError(located(date.where, "TZRMJD needs TZRSITE. Add it, or remove TZRMJD."))
+    assert date.value
+    site = sites.find(model["TZRSITE"].text, model["TZRSITE"].where)
+    mjd = TwoFloat(np.array([date.value.high]), np.array([date.value.low]))
+    return Toas.bare(mjd, np.array([model.number("TZRFRQ")]), np.zeros(1, dtype=np.int32), (site.name,))

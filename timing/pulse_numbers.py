@@ -1,0 +1,56 @@
+"""Which pulse each TOA belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+from .evaluation import Phase
+from .model import TimingModel
+from .toas import Toas
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """A TOA's residual in turns is its phase − `pulse` − `offset`."""
+
+    pulse: Floats  # whole turns since PEPOCH
+    offset: float
+
+    def turns(self, phase: Phase) -> Floats:
+        return (phase.whole - self.pulse) + (phase.fraction - self.offset)
+
+
+def number_pulses(model: TimingModel, toas: Toas, phase: Phase, zero: float | None) -> Numbering:
+    """`zero` is the fractional phase at which a pulse is due, from TZRMJD, if the par file says."""
+    first = int(np.argmax(toas.used))
+    offset = float(phase.fraction[first]) if zero is None or model.dialect.numbers_from_first_toa else zero
+    nearest = np.rint(phase.fraction - offset)
+    pulse = phase.whole + nearest
+
+    given = toas.flag_numbers("pn", absent=np.nan)
+    listed = np.isfinite(given)
+    track = model.number("TRACK", 0.0 if model.dialect.pulse_flags_need_track else -2.0)
+    tracked = bool(track == -2 and listed.any())
+    if tracked:
+        given = given + np.cumsum(toas.flag_numbers("pnadd"))
+        anchor = int(np.argmax(listed & toas.used) if (listed & toas.used).any() else np.argmax(listed))
+        pulse = np.where(listed, (given - given[anchor]) + pulse[anchor], pulse)
+    elif track not in (0, -2):
+        order = np.flatnonzero(toas.used)[np.argsort(toas.mjd.high[toas.used], kind="stable")]
+        wrapped = (phase.fraction - offset - nearest)[order]
+        pulse[order] -= np.rint(np.unwrap(wrapped, period=1.0) - wrapped)
+        tracked = True
+    if tracked or model.dialect.phase_command != "when tracking":
+        pulse = pulse - toas.added_turns
+    return Numbering(pulse, offset)
+
+
+def carry_over(baseline: Numbering, toas: Toas, phase: Phase) -> Numbering:
+    """The same pulses under another ephemeris, clock or dialect."""
+    first = int(np.argmax(toas.used))
+    return Numbering(baseline.pulse, float((phase.whole[first] - baseline.pulse[first]) + phase.fraction[first]))
+
+
+def needs_absolute_phase(model: TimingModel) -> bool:
+    return "PHOFF" in model or model.word("REFPHS") == "TZR"

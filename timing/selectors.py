@@ -1,0 +1,35 @@
+"""The choice of TOAs that follows JUMP, EFAC and their kin in a par file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Mask
+from .toas import Toas
+
+# How many words follow each kind of selector. A flag (`-be`) takes one.
+SELECTOR_WORDS = {"MJD": 2, "FREQ": 2, "TEL": 1, "NAME": 1}
+
+
+@dataclass(frozen=True)
+class Selector:
+    kind: str  # a key of SELECTOR_WORDS, or a flag with its dash
+    words: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return " ".join((self.kind, *self.words))
+
+    def mask(self, toas: Toas, closed_ranges: bool = False) -> Mask:
+        """A range includes its start, and its end if `closed_ranges`. TEL needs the site's own name."""
+        if self.kind in ("MJD", "FREQ"):
+            low, high = map(float, self.words)
+            column = toas.mjd.high if self.kind == "MJD" else toas.frequency
+            return (column >= low) & ((column <= high) if closed_ranges else (column < high))
+        (word,) = self.words
+        if self.kind == "TEL":
+            return np.array([name == word for name in toas.site_names])[toas.site]
+        if self.kind == "NAME":
+            return np.isin(toas.name, [code for code in np.unique(toas.name) if word in toas.flags.words[code]])
+        mask = np.zeros(len(toas), dtype=bool)
+        mask[toas.flags.toas_with(self.kind[1:], word)] = True
+        return mask

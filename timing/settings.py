@@ -1,0 +1,142 @@
+"""The keys of a par file that choose conventions, and what they come to in a dialect."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .constants import ARCSECOND
+from .dialects import Dialect
+from .errors import PtaflowError, located
+from .parameters import EXACT_ONLY, Parameter, Spec, fixed
+
+OBLIQUITIES = {  # arcseconds, by the value of ECL
+    "IAU1976": 84381.448,
+    "IERS1992": 84381.412,
+    "DE403": 84381.412,
+    "IERS2003": 84381.4059,
+    "IERS2010": 84381.406,
+    "IAU2005": 84381.406,
+    "DEFAULT": 84381.406,
+}
+TEMPO_ELECTRON_DENSITY = 9.961
+DEFAULT_EPHEMERIS = "DE440"
+
+
+def _word(name: str, about: str, *aliases: str) -> Spec:
+    return fixed(name, "", about, kind="word", aliases=aliases)
+
+
+def _switch(name: str, about: str) -> Spec:
+    return fixed(name, "Y or N", about, kind="switch")
+
+
+def _notes(names: str) -> list[Spec]:
+    return [fixed(name, "", "Bookkeeping; passed through", kind="note") for name in names.split()]
+
+
+PARAMETERS = [
+    _word("PSRJ", "The pulsar's name"),
+    _word("PSR", "The pulsar's name, where there is no PSRJ", "PSRB"),
+    _word("UNITS", "Time scale: TCB (or SI) or TDB"),
+    _word("EPHEM", "Solar-system ephemeris"),
+    _word("CLK", "Realisation of Terrestrial Time, or UNCORR", "CLOCK"),
+    _word("TIMEEPH", "TT to TDB: IF99 (the integral) or FB90 (the series)"),
+    _word("T2CMETHOD", "Earth rotation: IAU2000B or TEMPO"),
+    _word("ECL", "Obliquity by name, such as IERS2010"),
+    _word("REFPHS", "TZR keeps the absolute phase in the residuals; MEAN removes their mean"),
+    fixed("ECLOBL", "arcsec", "Obliquity of the ecliptic", dialects=EXACT_ONLY),
+    fixed("EPHVER", "", "Below 5, emulate TEMPO"),
+    _switch("TEMPO1", "Emulate TEMPO"),
+    _switch("DILATEFREQ", "Apply time dilation to the radio frequency"),
+    _switch("PLANET_SHAPIRO", "Include the planets' Shapiro delays"),
+    _switch("CORRECT_TROPOSPHERE", "Include the troposphere"),
+    _switch("DMDATA", "Fit the DMs measured with wideband TOAs"),
+    fixed("MODE", "", "1 weights the fit by the uncertainties, 0 does not", aliases=("WEIGHT",)),
+    fixed("TRACK", "", "-2 takes pulse numbers from -pn, 0 the nearest pulse; others follow the phase in time"),
+    Spec("START", "MJD", "With fit flag 1, earlier TOAs are not used"),
+    Spec("FINISH", "MJD", "With fit flag 1, later TOAs are not used"),
+    fixed("TZRMJD", "MJD", "Arrival time of the pulse of phase zero"),
+    fixed("TZRFRQ", "MHz", "Its frequency", aliases=("TZRFREQ",)),
+    _word("TZRSITE", "Its site"),
+    *_notes("NTOA TRES CHI2 CHI2R DMRES NITS NPRNT NDDM INFO RM DMX DMXEP_# DMXF1_# DMXF2_# NSPAN TSPAN _CM"),
+    *_notes("AVERAGERES TNsubtractRed TNsubtractDM TNsubtractChrom"),
+]
+
+
+@dataclass(frozen=True)
+class Settings:
+    tcb: bool
+    ephemeris: str
+    clock: str
+    series_time_ephemeris: bool  # FB90
+    classical_rotation: bool  # T2CMETHOD TEMPO
+    ecliptic: bool
+    dilate_frequency: bool
+    planet_shapiro: bool
+    troposphere: bool
+    obliquity: float  # rad
+    electron_density: float  # cm⁻³ at 1 au, where the par file gives none
+    emulates_tempo: bool  # EPHVER below 5, which overrides NE_SW too
+
+    @property
+    def tilt(self) -> float:
+        """Of the equator of the par file's coordinates against that of the ICRS."""
+        return self.obliquity * self.ecliptic
+
+
+def is_on(parameter: Parameter) -> bool:
+    return parameter.text[:1] in ("Y", "y", "1", "T", "t")
+
+
+def resolve_settings(parameters: Mapping[str, Parameter], dialect: Dialect) -> Settings:
+    def choice(name: str, default: str, *allowed: str) -> str:
+        if name not in parameters:
+            return default
+        given = parameters[name]
+        if given.text.upper() not in allowed:
+            raise PtaflowError(
+                located(given.where, f"{given.key} {given.text} is not known. Use one of {', '.join(allowed)}.")
+            )
+        return given.text.upper()
+
+    def switch(name: str) -> bool:
+        return not tempo and (is_on(parameters[name]) if name in parameters else dialect.corrections_on)
+
+    switches = dialect.reads_tempo_switches
+    old_version = switches and "EPHVER" in parameters and parameters["EPHVER"].number < 5
+    tempo = old_version or (switches and "TEMPO1" in parameters)
+    classical = dialect.reads_t2cmethod and (tempo or choice("T2CMETHOD", "", "IAU2000B", "TEMPO") == "TEMPO")
+
+    obliquity = OBLIQUITIES["DE403"] if old_version else dialect.obliquity
+    if dialect.reads_ecl and "ECL" in parameters:
+        obliquity = OBLIQUITIES[choice("ECL", "", *OBLIQUITIES)]
+    if "ECLOBL" in parameters:
+        obliquity = parameters["ECLOBL"].number
+
+    choice("REFPHS", "", "MEAN", "TZR")
+    return Settings(
+        tcb=not tempo and choice("UNITS", dialect.units, "TCB", "SI", "TDB") != "TDB",
+        ephemeris=parameters["EPHEM"].text if "EPHEM" in parameters else DEFAULT_EPHEMERIS,
+        clock=_clock(parameters.get("CLK"), dialect),
+        series_time_ephemeris=(dialect.time_ephemeris or ("FB90" if tempo else choice("TIMEEPH", "", "IF99", "FB90")))
+        == "FB90",
+        classical_rotation=classical,
+        ecliptic="ELONG" in parameters or "ELAT" in parameters,
+        dilate_frequency=switches and switch("DILATEFREQ"),
+        planet_shapiro=switch("PLANET_SHAPIRO"),
+        troposphere=not classical and switch("CORRECT_TROPOSPHERE"),
+        obliquity=obliquity * ARCSECOND,
+        electron_density=TEMPO_ELECTRON_DENSITY if old_version else dialect.electron_density,
+        emulates_tempo=old_version,
+    )
+
+
+def _clock(given: Parameter | None, dialect: Dialect) -> str:
+    name = dialect.clock if given is None else given.text.upper()
+    if name == "TT(BIPM)" and dialect.unnamed_bipm:
+        return dialect.unnamed_bipm
+    if name == "UNCORR":
+        return "TT(TAI)"
+    if given and not name.startswith("TT("):
+        advice = "Name one, such as TT(BIPM2023), there or with --clock."
+        raise PtaflowError(located(given.where, f"{given.text} is not a realisation of Terrestrial Time. {advice}"))
+    return name

@@ -1,0 +1,64 @@
+"""Observatories."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import erfa
+import numpy as np
+
+from .arrays import Floats
+from .errors import PtaflowError, located, suggestion
+
+GRS80 = 2  # erfa's number for that ellipsoid
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Measurements against MJD, as arrays of shape (2, n)."""
+
+    pressure: Floats | None = None  # kPa
+    zenith_wet_delay: Floats | None = None  # s
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    position: tuple[float, float, float]  # ITRS, metres
+    clock: str  # the time scale of its TOAs, as clock files name it; "UTC" declares that it needs no correction
+    aliases: tuple[str, ...] = ()
+    kind: Literal["ground", "geocentre", "barycentre"] = "ground"
+    # The files that lead from its clock to GPS time, for dialects that name them and do not search.
+    clock_files: tuple[str, ...] | None = None
+    weather: Weather = field(default_factory=Weather, compare=False)
+
+    def geodetic(self) -> tuple[float, float, float]:
+        """Longitude and latitude in radians, height in metres."""
+        longitude, latitude, height = erfa.gc2gd(GRS80, self.position)
+        return float(longitude), float(latitude), float(height)
+
+    def zenith(self) -> Floats:
+        """The unit normal to the ellipsoid, in the ITRS."""
+        return np.asarray(erfa.s2c(*self.geodetic()[:2]))
+
+
+class SiteTable(Mapping[str, Site]):
+    """Sites by name or alias, in any case. A later site takes a name from an earlier one."""
+
+    def __init__(self, sites: Iterable[Site]) -> None:
+        self._sites = {name.lower(): site for site in sites for name in (site.name, *site.aliases)}
+
+    def __getitem__(self, name: str) -> Site:
+        return self._sites[name.lower()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sites)
+
+    def __len__(self) -> int:
+        return len(self._sites)
+
+    def find(self, name: str, where: str) -> Site:
+        if name not in self:
+            advice = f"{suggestion(name, self)} Add a site under [sites] in the configuration."
+            raise PtaflowError(located(where, f"unknown site '{name}'.{advice}"))
+        return self[name]

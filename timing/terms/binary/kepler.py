@@ -1,0 +1,32 @@
+"""Kepler's equation."""
+
+import numpy as np
+
+from ...arrays import Real
+from ...autodiff import linked, plain
+
+# Newton's method doubles the digits, so a step this small leaves less than rounding error.
+_LAST_STEP = 1e-9
+
+
+def eccentric_anomaly(mean_anomaly: Real, eccentricity: Real) -> Real:
+    """u in u − e sin u = M, for M within ±π and e below 1."""
+    mean, e = plain(mean_anomaly), plain(eccentricity)
+    sine = np.sin(mean)
+    anomaly = mean + e * np.where(e < 0.5, sine, 0.85 * np.sign(sine))  # Danby's start converges for any e
+    moving = np.ones(np.shape(anomaly), dtype=bool)
+    for _ in range(100):
+        step = (mean - anomaly + e * np.sin(anomaly)) / (1 - e * np.cos(anomaly))
+        # A TOA stops on its own, so that its neighbours in the chunk cannot change its last digit.
+        anomaly = anomaly + step * moving
+        moving &= np.abs(step) > _LAST_STEP
+        if not moving.any():
+            break
+    slope = 1 / (1 - e * np.cos(anomaly))
+    return linked(anomaly, (mean_anomaly, slope), (eccentricity, slope * np.sin(anomaly)))
+
+
+def true_anomaly(anomaly: Real, sine: Real, cosine: Real, eccentricity: Real) -> Real:
+    """A_e(u), continuous in u."""
+    ratio = eccentricity / (1 + np.sqrt(1 - eccentricity * eccentricity))
+    return anomaly + 2 * np.arctan2(ratio * sine, 1 - ratio * cosine)

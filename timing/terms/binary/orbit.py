@@ -1,0 +1,104 @@
+"""One companion's parameters, and its place in the orbit (Edwards et al. 2006, §2.7.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Real
+from ...autodiff import plain
+from ...constants import DAY, DEGREE
+from ...errors import PtaflowError, located, suggestion
+from ...model import TimingModel
+from ...twofloat import TwoFloat
+from ..series import count_turns, taylor
+from ..state import State
+from .models import MODELS, STYLES, T2_CIRCULAR, OrbitModel
+
+
+def orbit_model(model: TimingModel, suffix: str = "") -> OrbitModel:
+    name = model.word("BINARY")
+    if name not in MODELS:
+        message = f"binary model '{model['BINARY'].text}' is not implemented.{suggestion(name, MODELS)}"
+        raise PtaflowError(located(model["BINARY"].where, f"{message} The models are {', '.join(MODELS)}."))
+    eccentric = f"ECC{suffix}" in model or f"TASC{suffix}" not in model
+    return T2_CIRCULAR if name == "T2" and not eccentric else MODELS[name]
+
+
+@dataclass(frozen=True)
+class Place:
+    time: Real  # seconds since T0 or TASC
+    orbits: Floats  # the nearest whole number of them
+    anomaly: Real  # the mean anomaly or longitude beyond that, within ±π
+    mean_motion: Real  # rad/s
+    axis: Real  # x, in light-seconds
+
+
+class Orbit:
+    """The parameters that this companion's model uses in this dialect. All others read as absent."""
+
+    def __init__(self, state: State, suffix: str) -> None:
+        self.state, self.suffix = state, suffix
+        self.model = orbit_model(state.model, suffix)
+        self.style = STYLES[state.dialect.orbit_style]
+        self._uses = self.model.uses - state.dialect.ignores.get(self.model.name, frozenset())
+        self._epoch = self.require("TASC" if self.model.circular else "T0")
+        for name in ("A1", *self.model.needs):
+            self.require(name)
+
+    def has(self, name: str) -> bool:
+        return name in self._uses and self.state.has(name + self.suffix)
+
+    def value(self, name: str, default: Real = 0.0) -> Real:
+        return self.state.value(name + self.suffix) if self.has(name) else default
+
+    def require(self, name: str) -> str:
+        return self.state.model.require(name + self.suffix, f"BINARY {self.state.model.word('BINARY')} needs it").name
+
+    def refuse(self, name: str, message: str) -> PtaflowError:
+        return PtaflowError(located(self.state.model[name + self.suffix].where, message))
+
+    def since_epoch(self, lag: Real) -> Real:
+        return self.state.since(self._epoch, lag)
+
+    def steps(self, key: str) -> Real:
+        """The sum of the steps BPJ`key` that have passed."""
+        if "BPJEP_#" not in self._uses or self.suffix:
+            return 0.0
+        state, total = self.state, 0.0
+        for step in state.model.family("BPJEP_#"):
+            passed = plain(state.since(step.name, state.system_lag)) > 0
+            total = total + state.value(f"BPJ{key}_{step.index}") * passed
+        return total * {"OM": DEGREE, "PB": DAY}.get(key, 1.0) if self.model.name == "T2" else total
+
+    def frequency(self) -> tuple[Real, TwoFloat]:
+        """Orbits per second at the epoch, and the same to full precision."""
+        if self._has_series() and self.state.has("FB0"):
+            return self.state.value("FB0"), self.state.precise("FB0")
+        name, step = self.require("PB"), self.steps("PB")
+        return 1 / (self.state.value(name) + step), TwoFloat(1.0) / (self.state.precise(name) * DAY + plain(step))
+
+    def place(self, lag: Real, period_derivative: Real | None = None) -> Place:
+        """At the TOA less `lag`. `period_derivative` replaces PBDOT, and a series in FB replaces both."""
+        frequency, precise = self.frequency()
+        series = [frequency, *(self.state.series("", "FB#")[1:] if self._has_series() else ())]
+        if len(series) == 1:
+            derivative = self.value("PBDOT") if period_derivative is None else period_derivative
+            series.append(-(derivative + self.value("XPBDOT")) * frequency**2)
+            if self.has("PB2DOT"):
+                series.append(-self.value("PB2DOT") * frequency**3)
+        time = self.since_epoch(lag)
+        orbits, fraction, current = count_turns(time, self.state.precisely_since(self._epoch, lag), series, [precise])
+
+        if self.style.mean_motion == "average":
+            frequency = taylor([term / order for order, term in enumerate(series, start=1)], time)
+        elif self.style.mean_motion == "current":
+            frequency = current
+        axis = self.value("A1") + self.steps("A1")
+        if self.has("XDOT") and not self.model.spin_orbit:
+            axis = axis + self.value("XDOT") * time
+        if self.has("A1DOT2"):
+            axis = axis + self.value("A1DOT2") / 2 * time * time
+        return Place(time, orbits, 2 * np.pi * fraction, 2 * np.pi * frequency, axis)
+
+    def _has_series(self) -> bool:
+        return "FB#" in self._uses and not self.suffix

@@ -1,0 +1,56 @@
+"""The binary delay: the sum over a pulsar's companions."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Real
+from ...autodiff import plain, where
+from ...errors import PtaflowError, located
+from ...model import TimingModel
+from ..state import State, Term
+from .circular import circular_delay
+from .eccentric import eccentric_delay
+from .kopeikin import view
+from .orbit import Orbit
+from .parameters import PARAMETERS
+from .post_keplerian import post_keplerian
+
+TOLERANCE = 100e-12  # s (§2.7.2)
+MOST_PASSES = 50
+
+
+def companion_suffixes(model: TimingModel) -> list[str]:
+    """Only T2 takes more than one companion."""
+    others = [f"_{p.index}" for p in model.family("PB") if p.index is not None]
+    return ["", *others] if model.word("BINARY") == "T2" else [""]
+
+
+def _delay_function(orbit: Orbit) -> Callable[[Real], Real]:
+    if orbit.model.circular:
+        return partial(circular_delay, orbit, view(orbit))
+    return partial(eccentric_delay, orbit, post_keplerian(orbit), view(orbit))
+
+
+def _delay(state: State) -> Real | None:
+    if not state.has("BINARY"):
+        return None
+    orbits = [Orbit(state, suffix) for suffix in companion_suffixes(state.model)]
+    companions = [_delay_function(orbit) for orbit in orbits]
+    delay = sum(companion(state.lag) for companion in companions)
+    if orbits[0].style.iterates and not orbits[0].model.first_order:
+        # The orbit is a function of the time of emission, which the delay helps to find.
+        moving = np.ones(len(state.toas), dtype=bool)
+        for _ in range(MOST_PASSES):
+            previous, delay = delay, where(moving, sum(companion(state.lag + delay) for companion in companions), delay)
+            moving = np.abs(plain(delay) - plain(previous)) > TOLERANCE
+            if not moving.any():
+                break
+        else:
+            message = "the orbit does not converge: the pulsar moves at nearly the speed of light. Check A1 and PB."
+            raise PtaflowError(located(state.model["BINARY"].where, message))
+    return delay + orbits[0].steps("PH") / state.value("F0") if state.model.family("BPJEP_#") else delay
+
+
+BINARY = Term("binary", "binary", _delay, PARAMETERS)

@@ -1,0 +1,131 @@
+"""Arrival times and their flags, as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask
+from .errors import PtaflowError
+from .twofloat import TwoFloat
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A sparse table with a row (TOA, key, value) per flag, in TOA order. A key can repeat on one TOA.
+
+    Keys (without their dash) and values are indices into `words`. A flag with no value has the value "".
+    """
+
+    toa: Ints
+    key: Ints
+    value: Ints
+    words: list[str]
+
+    @classmethod
+    def empty(cls) -> Flags:
+        return cls(*np.empty((3, 0), dtype=np.int32), [""])
+
+    def code(self, word: str) -> int:
+        # Few words are ever looked up, and a pulsar may have millions.
+        try:
+            return self.words.index(word)
+        except ValueError:
+            return -1
+
+    @cached_property
+    def _found(self) -> dict[str, tuple[Ints, Ints]]:
+        return {}
+
+    def entries(self, key: str) -> tuple[Ints, Ints]:
+        """The TOA and the value's code of each flag with this key."""
+        if key not in self._found:
+            rows = np.flatnonzero(self.key == self.code(key))
+            self._found[key] = self.toa[rows], self.value[rows]
+        return self._found[key]
+
+    def toas_with(self, key: str, value: str) -> Ints:
+        toa, values = self.entries(key)
+        return toa[values == self.code(value)] if len(toa) else toa
+
+    def values_of(self, key: str) -> list[str]:
+        return sorted(self.words[code] for code in np.unique(self.entries(key)[1]))
+
+    def between(self, start: int, stop: int) -> Flags:
+        first, last = np.searchsorted(self.toa, np.array([start, stop], dtype=self.toa.dtype))
+        return Flags(self.toa[first:last] - start, self.key[first:last], self.value[first:last], self.words)
+
+
+@dataclass(frozen=True)
+class Toas:
+    """One pulsar's TOAs in tim-file order."""
+
+    mjd: TwoFloat  # at the site's clock, with TIME, -to and -addsat applied
+    frequency: Floats  # MHz at the site; 0 stands for infinite
+    error: Floats  # s, after the tim file's commands and before the par file's EFAC and EQUAD
+    site: Ints  # index into `site_names`
+    site_names: tuple[str, ...]
+    name: Ints  # index into `flags.words`: the first field of the line
+    flags: Flags
+    added_turns: Floats  # from PHASE commands
+    used: Mask
+    file: Ints  # index into `file_names`
+    file_names: tuple[str, ...]
+    line: Ints
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    @classmethod
+    def bare(cls, mjd: TwoFloat, frequency: Floats, site: Ints, site_names: tuple[str, ...]) -> Toas:
+        """TOAs that come from no file: 1 µs errors and no flags."""
+        size = len(frequency)
+        zeros = np.zeros(size, dtype=np.int32)
+        error, used = np.full(size, 1e-6), np.ones(size, dtype=bool)
+        return cls(mjd, frequency, error, site, site_names, zeros, Flags.empty(), zeros * 0.0, used, zeros, (), zeros)
+
+    def where(self, row: int) -> str:
+        """File and line, for messages."""
+        return f"{self.file_names[self.file[row]]}:{self.line[row]}" if self.file_names else ""
+
+    def take(self, span: slice) -> Toas:
+        columns = ("mjd", "frequency", "error", "site", "name", "added_turns", "used", "file", "line")
+        taken = {column: getattr(self, column)[span] for column in columns}
+        return replace(self, flags=self.flags.between(*span.indices(len(self))[:2]), **taken)
+
+    def keep(self, rows: Mask) -> Toas:
+        """The same TOAs, with only those in `rows` still used."""
+        return replace(self, used=self.used & rows)
+
+    def with_flags(self, keys: Collection[str], names: bool) -> Toas:
+        """A light copy that has only these flags, and the TOAs' names only if asked."""
+        flags = self.flags
+        kept = np.isin(flags.key, [flags.code(key) for key in keys])
+        parts = [np.zeros(1, dtype=np.int32), flags.key[kept], flags.value[kept], self.name * names]
+        codes, renumbered = np.unique(np.concatenate(parts), return_inverse=True)
+        _, key, value, name = np.split(renumbered.astype(np.int32), np.cumsum([len(part) for part in parts[:-1]]))
+        return replace(self, name=name, flags=Flags(flags.toa[kept], key, value, [flags.words[code] for code in codes]))
+
+    def flag_numbers(self, key: str, absent: float = 0.0) -> Floats:
+        """A numerical flag for every TOA. Values repeated on one line add."""
+        toa, values = self.flags.entries(key)
+        codes, position = np.unique(values, return_inverse=True)
+        numbers = np.array([_number(self.flags.words[code]) for code in codes])[position]
+        if not np.isfinite(numbers).all():
+            bad = int(np.argmin(np.isfinite(numbers)))
+            word = self.flags.words[values[bad]]
+            raise PtaflowError(f"{self.where(toa[bad])}: flag -{key} needs a number, not '{word}'. Mend or remove it.")
+        column = np.full(len(self), absent)
+        column[toa] = 0.0
+        np.add.at(column, toa, numbers)
+        return column
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word.lower().replace("d", "e"))
+    except ValueError:
+        return np.nan

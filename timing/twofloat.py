@@ -1,0 +1,99 @@
+"""Numbers held as the sum of two float64s: about 31 digits, on every platform."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Context, Decimal
+from typing import Any
+
+import numpy as np
+
+from .arrays import Real
+
+# Any decimal of this many digits survives the trip to two floats and back.
+DIGITS = 30
+_WIDE = Context(prec=80)
+_SPLITTER = 2.0**27 + 1
+
+
+def _exact_sum(a: Real, b: Real) -> tuple[Real, Real]:
+    """The rounded sum and its rounding error (Knuth)."""
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+def _halves(a: Real) -> tuple[Real, Real]:
+    scaled = _SPLITTER * a
+    upper = scaled - (scaled - a)
+    return upper, a - upper
+
+
+def _exact_product(a: Real, b: Real) -> tuple[Real, Real]:
+    """The rounded product and its rounding error (Dekker 1971)."""
+    product = a * b
+    (a1, a2), (b1, b2) = _halves(a), _halves(b)
+    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+
+
+@dataclass(frozen=True, slots=True)
+class TwoFloat:
+    """`high` is the nearest float64 and `low` the remainder. Both are scalars, or arrays of one shape."""
+
+    high: Real
+    low: Real = 0.0
+
+    @classmethod
+    def from_decimal(cls, number: Decimal) -> TwoFloat:
+        high = float(number)
+        return cls(high, float(_WIDE.subtract(number, Decimal(high))))
+
+    @classmethod
+    def from_digits(cls, texts: Sequence[str] | Sequence[bytes]) -> TwoFloat:
+        """Many plain decimals (`53000.123…`) at once, to 30 places. Any other spelling gives NaN."""
+        whole, _, places = np.strings.partition(np.array(texts, dtype="S"), b".")
+        plain = np.strings.isdigit(whole) & (np.strings.str_len(whole) <= 15)
+        plain &= np.strings.isdigit(places) | (places == b"")
+        digits = places.astype("S30").view(np.uint8).reshape(-1, 2, 15) & 15  # padding and '0' both become 0
+        first, second = (digits @ 10.0 ** np.arange(14, -1, -1)).T
+        return (cls(second) / 1e15 + first) / 1e15 + np.where(plain, whole, b"nan").astype(float)
+
+    def to_decimal(self, digits: int = DIGITS) -> Decimal:
+        return _WIDE.add(Decimal(float(self.high)), Decimal(float(self.low))).normalize(Context(prec=digits))
+
+    def rounded(self, digits: int) -> TwoFloat:
+        return TwoFloat.from_decimal(self.to_decimal(digits))
+
+    def whole_and_fraction(self) -> tuple[Real, Real]:
+        """The nearest integer, and what remains (within ±1/2)."""
+        whole = np.rint(self.high)
+        return whole, (self.high - whole) + self.low
+
+    def __getitem__(self, index: Any) -> TwoFloat:
+        return TwoFloat(self.high[index], self.low[index])
+
+    def __neg__(self) -> TwoFloat:
+        return TwoFloat(-self.high, -self.low)
+
+    def __add__(self, other: TwoFloat | Real) -> TwoFloat:
+        other = _lift(other)
+        total, error = _exact_sum(self.high, other.high)
+        return TwoFloat(*_exact_sum(total, error + (self.low + other.low)))
+
+    def __sub__(self, other: TwoFloat | Real) -> TwoFloat:
+        return self + -other
+
+    def __mul__(self, other: TwoFloat | Real) -> TwoFloat:
+        other = _lift(other)
+        product, error = _exact_product(self.high, other.high)
+        return TwoFloat(*_exact_sum(product, error + (self.high * other.low + self.low * other.high)))
+
+    def __truediv__(self, other: TwoFloat | Real) -> TwoFloat:
+        other = _lift(other)
+        estimate = self.high / other.high
+        return TwoFloat(*_exact_sum(estimate, (self - other * estimate).high / other.high))
+
+
+def _lift(number: TwoFloat | Real) -> TwoFloat:
+    return number if isinstance(number, TwoFloat) else TwoFloat(number)

@@ -1,0 +1,135 @@
+"""Whether every line of a par file will act as its author meant, found without reference data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .constants import AU, MASS
+from .errors import Report
+from .evaluation import STAGES, apply_terms, pulse_phase
+from .formats.tim import TimFile
+from .geometry import Geometry
+from .model import TimingModel
+from .parameters import Parameter
+from .registry import GROUPS
+from .sites import Site
+from .terms.binary.orbit import orbit_model
+from .terms.binary.term import companion_suffixes
+from .terms.state import State
+from .toas import Toas
+from .twofloat import TwoFloat
+
+_WAIVE = "Remove it, or list it under `waive` in the configuration."
+_NOT_TERMS = {spec.name for group in ("settings", "noise") for top in GROUPS[group] for spec in (top, *top.columns)}
+# Read by the fit or by the noise model, and not by a term.
+_READ_ELSEWHERE = _NOT_TERMS | {"PHOFF", "TNChromIdx", "DMMODEL"}
+_ORBITAL = {spec.name for spec in GROUPS["binary"]}
+
+
+def check_model(model: TimingModel, report: Report) -> None:
+    """Evaluate the model on one invented TOA, and report each parameter that took no part."""
+    with report.collecting():
+        if (
+            not (model.name.isprintable() and len(model.name) <= 100)
+            or set(model.name) & set('/\\:*?"<>|')
+            or (model.name.startswith((".", "__")) or model.name.lower() == "zarr.json")
+        ):
+            where = model["PSRJ" if "PSRJ" in model else "PSR"].where
+            report.error(where, f"'{model.name[:60]}' cannot name a folder of the store. Use letters, digits, + and -.")
+    foreign = [p for p in model.parameters.values() if model.dialect.name not in p.spec.dialects and p.matters]
+    for parameter in foreign:
+        dialects = " or ".join(parameter.spec.dialects)
+        message = f"{parameter.key} is not implemented in the {model.dialect.name} dialect."
+        report.error(
+            parameter.where, f"{message} Use --dialect {dialects}, or list it under `waive` in the configuration."
+        )
+
+    with report.collecting():
+        state = _trial_state(model)
+        with np.errstate(all="ignore"):
+            apply_terms(state, *STAGES)
+            pulse_phase(state)
+        _check_conventions(model, report)
+        for parameter in model.parameters.values():
+            if parameter.fit and not parameter.spec.fittable:
+                report.warn(parameter.where, f"{parameter.key} cannot be fitted, so it is held at its value.")
+            unread = parameter.name not in state.read and parameter.spec.name not in _READ_ELSEWHERE
+            if unread and parameter.matters and parameter not in foreign:
+                _report_unread(model, parameter, report)
+
+
+def _trial_state(model: TimingModel) -> State:
+    one = np.ones(1)
+    toas = Toas.bare(TwoFloat(one * model.number("PEPOCH"), 0 * one), 1400 * one, np.zeros(1, dtype=int), ("trial",))
+    bodies = dict.fromkeys(MASS, np.array([[0.1], [0.2], [0.3]]))
+    place = np.array([[0.48], [0.6], [0.64]])
+    geometry = Geometry(0 * one, 0 * one, 0 * one, AU * place, 0 * place, bodies, one > 0, place)
+    return State(model, toas, [Site("trial", (0, 0, 0), "UTC", kind="geocentre")], geometry)
+
+
+def _report_unread(model: TimingModel, parameter: Parameter, report: Report) -> None:
+    key, where, family = parameter.key, parameter.where, parameter.spec.name
+    if family in _ORBITAL and "BINARY" not in model:
+        report.error(where, f"{key} belongs to an orbit, but there is no BINARY line. Add one, such as BINARY T2.")
+    elif family in _ORBITAL:
+        suffix = f"_{parameter.index}" if parameter.spec.per_companion and parameter.index is not None else ""
+        orbit, binary = orbit_model(model, suffix), f"BINARY {model.word('BINARY')}"
+        if suffix not in companion_suffixes(model):
+            report.error(where, f"{key} is for a further companion, which needs BINARY T2 and PB{suffix}. {_WAIVE}")
+        elif family in model.dialect.ignores.get(orbit.name, ()):
+            report.warn(where, f"{key} has no effect: {model.dialect.name} does not read it in {binary}.")
+        elif family in orbit.uses:
+            report.warn(where, f"{key} has no effect beside the other parameters of this orbit.")
+        else:
+            report.error(where, f"{key} is not implemented in {binary}. Choose another binary model. Or: {_WAIVE}")
+    elif family in ("FDDI", "DMXR1_#", "DMXR2_#", "SWP", "SIFUNC"):
+        return  # settings of a term that is not there
+    elif family in ("DM", "DMX_#"):
+        report.warn(where, f"{key} has no effect: DMMODEL takes its place.")
+    else:
+        report.error(where, f"{key} has no effect without the other parameters of its term. Add those. Or: {_WAIVE}")
+
+
+def _check_conventions(model: TimingModel, report: Report) -> None:
+    """Say aloud where the dialect takes a line otherwise than a reader would."""
+    dialect = model.dialect.name
+    if model.word("CLK") == "TT(BIPM)" and model.dialect.unnamed_bipm:
+        report.warn(
+            model["CLK"].where, f"TT(BIPM) has no year; {dialect} takes it for {model.settings.clock}. See --clock."
+        )
+    if model.settings.emulates_tempo:
+        report.warn(
+            model["EPHVER"].where, "EPHVER below 5 sets TDB, FB90, NE_SW 9.961 and TEMPO's other ways, over any line."
+        )
+    if model.dialect.fddi_in_either_sign and model.number("FDDI") > 0:
+        report.warn(model["FDDI"].where, "FDDI is positive, and read as tempo2 means it: the delay goes as f^−FDDI.")
+    if "DMMODEL" in model and model["DMMODEL"].fit:
+        report.warn(model["DMMODEL"].where, "the DM offsets are fitted without tempo2's common-mode offsets.")
+    for parameter in model.parameters.values():
+        if (
+            parameter.selector
+            and parameter.selector.kind == "TEL"
+            and parameter.spec.fittable
+            and model.dialect.tel_selects_others
+        ):
+            report.warn(parameter.where, f"{parameter.name} acts on every other site's TOAs, as it does in {dialect}.")
+
+
+def check_selections(model: TimingModel, tim: TimFile, report: Report) -> None:
+    """Warn where a program would pick other TOAs than ptaflow does."""
+    flags = tim.toas.flags
+    if tim.hidden_flags.any() and model.dialect.name == "tempo2":
+        hidden = replace(flags, **{part: getattr(flags, part)[tim.hidden_flags] for part in ("toa", "key", "value")})
+        for parameter in model.parameters.values():
+            selector = parameter.selector
+            if (
+                selector
+                and selector.kind[0] == "-"
+                and len(rows := hidden.toas_with(selector.kind[1:], selector.words[0]))
+            ):
+                message = f"{parameter.name} selects {len(rows)} TOAs that tempo2 would miss: it takes {selector.kind}"
+                report.warn(tim.toas.where(rows[0]), f"{message} for the value of the flag before, which has none.")
+    if model.dialect.name == "pint":
+        for key in ("addsat", "radd", "dmo"):
+            if len(rows := flags.entries(key)[0]):
+                report.warn(tim.toas.where(rows[0]), f"-{key} acts on {len(rows)} TOAs here; PINT would pass it over.")
