@@ -139,7 +139,8 @@ class ClockLibrary:
         clocks = {clock for link in self.links for clock in (link.source, link.target)}
         if target not in clocks:
             offer = suggestion(target, (clock for clock in clocks if clock.startswith("TT("))) if self.folder else ""
-            return f"{target} needs a clock file that leads to it, {self._absent()}.{offer} {_ADVICE}, or choose with --clock."
+            advice = f"{_ADVICE}, or choose with --clock."
+            return f"{target} needs a clock file that leads to it, {self._absent()}.{offer} {advice}"
         headless = [name for name, link in self._headed.items() if link is None]
         note = f" These lack the header '# FROM TO': {', '.join(headless)}." if headless else ""
         return (

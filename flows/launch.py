@@ -40,12 +40,17 @@ def launch(
             from .array_flows import PROGRESS, compare_flow, run_flow
 
             PROGRESS.set(progress)
-            common: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "options": options}
+            common: dict[str, Any] = {
+                "workers": workers,
+                "scheduler": scheduler,
+                "options": options,
+                **(compared or {}),
+            }
             with prefect_api():
                 result = (
                     run_flow(str(source), out, **common)
                     if compared is None
-                    else compare_flow(str(source), out, **compared, **common)
+                    else compare_flow(str(source), out, **common)
                 )
     show_run(result)
     return result

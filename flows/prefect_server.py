@@ -37,7 +37,8 @@ def prefect_api() -> Iterator[None]:
         with get_client(sync_client=True) as client:
             if problem := client.api_healthcheck():
                 raise UsageError(
-                    f"no Prefect server answers at {url} ({problem}). Start it, unset PREFECT_API_URL, or give --direct."
+                    f"no Prefect server answers at {url} ({problem}). Start it, unset PREFECT_API_URL, or give "
+                    "--direct."
                 )
         yield
         return

@@ -155,7 +155,8 @@ def _show_products(console: Console, array: "Group") -> None:
                 console,
                 "note:",
                 "yellow",
-                f"χ²/dof is {reduced:.1f} overall. Unless that is a common signal, the noise models are incomplete and these S/N mean little.",
+                f"χ²/dof is {reduced:.1f} overall. Unless that is a common signal, the noise models are incomplete "
+                "and these S/N mean little.",
             )
     for product, reason in array.attributes["left_out"].items():
         _say(console, f"No {product}:", "dim", f"{reason}.")

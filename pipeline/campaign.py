@@ -120,7 +120,7 @@ class Campaign:
 
     def _append_history(self, record: Mapping[str, Any]) -> None:
         old = self.store.group("runs")
-        started, records = (old.array(name).tolist() if old else [] for name in ("run_started", "run_record"))
+        started, records = (list[str](old.array(name) if old else ()) for name in ("run_started", "run_record"))
         self.store.write(
             "runs",
             dataset(RUNS, {"run_started": [*started, self.started], "run_record": [*records, json.dumps(record)]}),

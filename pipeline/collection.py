@@ -62,7 +62,8 @@ def collect(
             start, end = max(e.span()[0] for e in ephemerides), min(e.span()[1] for e in ephemerides)
             values |= earth_differences(ephemerides, max(first, start), min(last, end))
     warnings = [
-        f"the pulsars use more than one {key} ({', '.join(sorted(used))}), which the array's products will show. Give --{key}."
+        f"the pulsars use more than one {key} ({', '.join(sorted(used))}), which the array's products will show. Give "
+        f"--{key}."
         for key in ("ephemeris", "clock")
         if len(used := {rows[0][name][key] for name in sound}) > 1
     ]

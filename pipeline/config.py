@@ -48,67 +48,79 @@ class PulsarFiles(Section):
 
 class SiteConfig(Section):
     position: tuple[float, float, float] | None = Field(
-        None, description="ITRS x, y and z in metres; a new site needs it"
+        default=None, description="ITRS x, y and z in metres; a new site needs it"
     )
     clock: str | None = Field(
-        None, description='Its time scale in clock files, `UTC(NAME)` by default; `"UTC"` needs none'
+        default=None, description='Its time scale in clock files, `UTC(NAME)` by default; `"UTC"` needs none'
     )
-    aliases: tuple[str, ...] = Field((), description="Other names in tim files")
-    pressure: Located | None = Field(None, description="A table of MJD and surface pressure in kPa")
-    zenith_wet_delay: Located | None = Field(None, description="A table of MJD and zenith wet delay in seconds")
+    aliases: tuple[str, ...] = Field(default=(), description="Other names in tim files")
+    pressure: Located | None = Field(default=None, description="A table of MJD and surface pressure in kPa")
+    zenith_wet_delay: Located | None = Field(default=None, description="A table of MJD and zenith wet delay in seconds")
 
 
 class FitConfig(Section):
-    max_iterations: int = Field(50, ge=0, description="Steps before a fit is given up as not converged")
-    outlier_sigma: float = Field(5.0, gt=0, description="A whitened residual beyond this is an outlier")
-    drop_outliers: bool = Field(False, description="Refit without the outliers")
-    estimate_noise: bool = Field(False, description="Estimate the noise by maximum likelihood")
+    max_iterations: int = Field(default=50, ge=0, description="Steps before a fit is given up as not converged")
+    outlier_sigma: float = Field(default=5.0, gt=0, description="A whitened residual beyond this is an outlier")
+    drop_outliers: bool = Field(default=False, description="Refit without the outliers")
+    estimate_noise: bool = Field(default=False, description="Estimate the noise by maximum likelihood")
     stride_days: float | None = Field(
-        None, gt=0, description="Fit a value for each group of TOAs within this many days"
+        default=None, gt=0, description="Fit a value for each group of TOAs within this many days"
     )
-    stride_parameter: Literal["DM", "FDDC"] = Field("DM", description="What the stride fit varies")
+    stride_parameter: Literal["DM", "FDDC"] = Field(default="DM", description="What the stride fit varies")
 
 
 class NoiseConfig(Section):
-    dictionaries: tuple[Located, ...] = Field((), description="enterprise noise dictionaries, or folders of them")
-    backend_flag: str | None = Field(None, description="The flag that names backends; found from the TOAs by default")
-    frequencies: int = Field(30, ge=1, le=2000, description="Frequencies of each red process in a dictionary")
-    bands: dict[str, tuple[float, float]] = Field({}, description="The range in MHz of each `band_noise_NAME`")
+    dictionaries: tuple[Located, ...] = Field(
+        default=(), description="enterprise noise dictionaries, or folders of them"
+    )
+    backend_flag: str | None = Field(
+        default=None, description="The flag that names backends; found from the TOAs by default"
+    )
+    frequencies: int = Field(default=30, ge=1, le=2000, description="Frequencies of each red process in a dictionary")
+    bands: dict[str, tuple[float, float]] = Field(default={}, description="The range in MHz of each `band_noise_NAME`")
 
 
 class ArrayConfig(Section):
-    grid_days: float = Field(30.0, ge=1, description="Width of the bins of the common time grid")
-    harmonics: int = Field(30, ge=2, le=200, description="Frequencies of the common process")
-    spectral_index: float = Field(13 / 3, ge=0, le=7, description="Spectral index of the common process")
-    angle_bins: int = Field(10, ge=1, description="Bins of angular separation")
-    scrambles: int = Field(0, ge=0, description="Sky scrambles for the significance of Hellings-Downs correlation")
-    seed: int = Field(0, ge=0, description="Seed of the scrambles")
-    signal_days: float = Field(240.0, gt=0, description="Time resolution of the clock signal and barycentre offset")
+    grid_days: float = Field(default=30.0, ge=1, description="Width of the bins of the common time grid")
+    harmonics: int = Field(default=30, ge=2, le=200, description="Frequencies of the common process")
+    spectral_index: float = Field(default=13 / 3, ge=0, le=7, description="Spectral index of the common process")
+    angle_bins: int = Field(default=10, ge=1, description="Bins of angular separation")
+    scrambles: int = Field(
+        default=0, ge=0, description="Sky scrambles for the significance of Hellings-Downs correlation"
+    )
+    seed: int = Field(default=0, ge=0, description="Seed of the scrambles")
+    signal_days: float = Field(
+        default=240.0, gt=0, description="Time resolution of the clock signal and barycentre offset"
+    )
     planets: tuple[Planet, ...] = Field(
-        ("mercury", "venus", "mars", "jupiter", "saturn"), description="Planets whose masses are fitted"
+        default=("mercury", "venus", "mars", "jupiter", "saturn"), description="Planets whose masses are fitted"
     )
 
 
 class CompareConfig(Section):
-    ephemerides: tuple[EphemerisName, ...] = Field((), description="Ephemerides for `ptaflow compare`")
-    clocks: tuple[ClockName, ...] = Field((), description="Clock realisations for it")
-    dialects: tuple[DialectChoice, ...] = Field((), description="Dialects for it")
+    ephemerides: tuple[EphemerisName, ...] = Field(default=(), description="Ephemerides for `ptaflow compare`")
+    clocks: tuple[ClockName, ...] = Field(default=(), description="Clock realisations for it")
+    dialects: tuple[DialectChoice, ...] = Field(default=(), description="Dialects for it")
 
 
 class Config(Section):
-    source: Located | None = Field(None, description="A release folder to search for par and tim files")
-    exclude: tuple[str, ...] = Field((), description="Patterns of files or folders in it to pass over")
-    pulsars: tuple[PulsarFiles, ...] = Field((), description="Files named one by one")
-    ephemeris: EphemerisName | None = Field(None, description="A name or a file, in place of each par file's EPHEM")
-    ephemeris_dir: Located | None = Field(None, description="A folder to search first for ephemerides by name")
-    clock: ClockName | None = Field(None, description="A realisation of TT, in place of each par file's CLK")
-    clock_dir: Located | None = Field(None, description="The folder of clock files; `$TEMPO2/clock` by default")
-    dialect: DialectChoice = Field("auto", description="Whose conventions to follow")
-    waive: tuple[str, ...] = Field((), description="Keys of par files to pass over, with a warning")
-    provisional: Literal["mark", "refuse"] = Field("mark", description="What to do with TOAs past the end of a table")
-    offline: bool = Field(False, description="Never download reference data")
-    chunk_size: int = Field(20_000, ge=1, description="TOAs in a chunk")
-    sites: dict[str, SiteConfig] = Field({}, description="New sites, and changes to known ones")
+    source: Located | None = Field(default=None, description="A release folder to search for par and tim files")
+    exclude: tuple[str, ...] = Field(default=(), description="Patterns of files or folders in it to pass over")
+    pulsars: tuple[PulsarFiles, ...] = Field(default=(), description="Files named one by one")
+    ephemeris: EphemerisName | None = Field(
+        default=None, description="A name or a file, in place of each par file's EPHEM"
+    )
+    ephemeris_dir: Located | None = Field(default=None, description="A folder to search first for ephemerides by name")
+    clock: ClockName | None = Field(default=None, description="A realisation of TT, in place of each par file's CLK")
+    clock_dir: Located | None = Field(default=None, description="The folder of clock files; `$TEMPO2/clock` by default")
+    dialect: DialectChoice = Field(default="auto", description="Whose conventions to follow")
+    waive: tuple[str, ...] = Field(default=(), description="Keys of par files to pass over, with a warning")
+    provisional: Literal["mark", "refuse"] = Field(
+        default="mark", description="What to do with TOAs past the end of a table"
+    )
+    offline: bool = Field(default=False, description="Never download reference data")
+    chunk_size: int = Field(default=20_000, ge=1, description="TOAs in a chunk")
+    sites: dict[str, SiteConfig] = Field(default={}, description="New sites, and changes to known ones")
     fit: FitConfig = FitConfig()
     noise: NoiseConfig = NoiseConfig()
     array: ArrayConfig = ArrayConfig()

@@ -203,13 +203,22 @@ def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], 
     included = _included([*claimed, *named], set(spare))
     known = {digits for par in pars for digits in _designations(par)} if spare.keys() - included else set()
     for tim in (tim for path, tim in spare.items() if path not in included):
-        message = f"{tim.name}: has no par file, and no tim file includes it. Add {_stem(tim)}.par, or list it under `exclude`."
+        message = (
+            f"{tim.name}: has no par file, and no tim file includes it. Add {_stem(tim)}.par, or list it under "
+            "`exclude`."
+        )
         match = _DESIGNATION.match(tim.name)
         if match and match[1] not in known and not any(name.startswith(match[0]) for name in release.failures):
             release.failures[_stem(tim)] = message
         else:
             release.warnings.append(message)
     return sources
+
+
+def _are_one_pulsar(a: ParFile, b: ParFile) -> bool:
+    if a.direction is None or b.direction is None or abs(a.spin - b.spin) >= _SAME_SPIN * a.spin:
+        return False
+    return bool(np.linalg.norm(a.direction - b.direction) < _SAME_PLACE)
 
 
 def _without_duplicates(sources: Sequence[Source], release: Release) -> list[Source]:
@@ -236,8 +245,7 @@ def _without_duplicates(sources: Sequence[Source], release: Release) -> list[Sou
 
     for one, other in combinations(kept, 2):
         a, b = one.par, other.par
-        close = abs(a.spin - b.spin) < _SAME_SPIN * a.spin and a.direction is not None and b.direction is not None
-        if one.tim == other.tim or (close and np.linalg.norm(np.subtract(a.direction, b.direction)) < _SAME_PLACE):
+        if one.tim == other.tim or _are_one_pulsar(a, b):
             sign = f"share {one.tim.name}" if one.tim == other.tim else "have the same position and spin"
             message = f"{a.path.name} ({a.name}) and {b.path.name} ({b.name}) {sign}, so are one pulsar. {_CHOOSE}"
             release.failures.update({a.name: message, b.name: message})

@@ -11,7 +11,7 @@ from ..timing.formats.par import detect_dialect, parse_par
 from ..timing.formats.tim import TimFile, read_tim
 from ..timing.model import TimingModel
 from ..timing.noise.dictionary import DictionaryOptions, apply_dictionary
-from ..timing.noise.model import Measurements, NoiseModel
+from ..timing.noise.model import Measurements, NoiseModel, with_own_noise
 from ..timing.pairing import pair, reference_toa, with_keys
 from ..timing.pulse_numbers import needs_absolute_phase
 from ..timing.sites import Site
@@ -113,7 +113,7 @@ def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Read
     if job.noise:
         options = DictionaryOptions(config.noise.backend_flag, config.noise.frequencies, config.noise.bands)
         model, used_keys = apply_dictionary(model, toas, job.noise, options)
-        model = with_keys(model, ["MODE 1"] if used_keys else [])
+        model = with_own_noise(model) if used_keys else model
     if config.fit.stride_days:
         model = with_strides(model, toas, config.fit.stride_parameter, config.fit.stride_days, report)
     unused = sorted(f"{job.name}_{key}" for key in job.noise.keys() - used_keys)

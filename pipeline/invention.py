@@ -69,6 +69,7 @@ def invent_par(
             }
         else:
             fitted |= {"T0": start, "ECC": f"{10 ** uniform(-3, -0.5):.9f}", "OM": f"{uniform(0, 360):.6f}"}
+    held["TNsubtractPoly"] = "0"
     if red_noise:
         held |= {"TNRedAmp": f"{uniform(-14.8, -13.5):.3f}", "TNRedGam": f"{uniform(2, 4):.3f}", "TNRedC": "30"}
     return [

@@ -46,7 +46,8 @@ def simulate(
     """
     if pulsars < 1 or toas < 30 or seed < 0 or not 1 <= years <= 40 or not 0 <= background < 1e-11:
         raise UsageError(
-            "a simulation needs 1 pulsar or more, 30 TOAs or more each, 1 to 40 years, a seed from 0 and a background from 0 to 1e-11."
+            "a simulation needs 1 pulsar or more, 30 TOAs or more each, 1 to 40 years, a seed from 0 and a "
+            "background from 0 to 1e-11."
         )
     folder = _prepare(Path(out))
     generators = [np.random.default_rng(child) for child in np.random.SeedSequence(seed).spawn(pulsars + 1)]

@@ -115,7 +115,10 @@ def _check_provisional(toas: Toas, staged: dict[str, Any], config: Config, warni
         return
     first = rows[np.argmin(toas.mjd.high[rows])]
     chain = staged["clock_chain_name"][staged["clock_chain"][first]]
-    fact = f"{len(rows)} TOAs from MJD {toas.mjd.high[first]:.1f} on lie past the last measurement of Earth orientation or in {chain}."
+    fact = (
+        f"{len(rows)} TOAs from MJD {toas.mjd.high[first]:.1f} on lie past the last measurement of Earth orientation "
+        f"or in {chain}."
+    )
     if config.provisional == "refuse":
         raise PtaflowError(located(toas.where(first), f'{fact} Update those files, or set provisional = "mark".'))
     warnings.append(located(toas.where(first), f"{fact} They are marked provisional."))
@@ -125,7 +128,8 @@ def _fit_warnings(fit: Fit) -> list[str]:
     warnings = []
     if not fit.phase_connected:
         warnings.append(
-            "phase connection is lost: many residuals are a large part of a turn. Improve the par file, or add -pn flags."
+            "phase connection is lost: many residuals are a large part of a turn. Improve the par file, or add -pn "
+            "flags."
         )
     if not fit.converged:
         warnings.append(

@@ -92,7 +92,7 @@ def _fit_and_store(
     ingested: Ingested, reference: Reference, store: Store, staged: Callable[[int], Sequence[xr.Dataset]]
 ) -> Stored:
     job, baseline = ingested.job, None
-    results, attributes, chains, dates = [], [], set(), []
+    results, attributes, chains, dates = [], [], set[str](), []
     for variant, reading in enumerate(ingested.readings):
         solved = solve(reading, staged(variant), reference, job.config, baseline)
         baseline = baseline or solved.numbering

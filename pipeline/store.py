@@ -61,7 +61,8 @@ class Store:
             raise UsageError(f"{location}: exists and is not a ptaflow store, so it is left alone. Give another place.")
         if (version := root.attributes["format_version"]) != FORMAT_VERSION:
             raise UsageError(
-                f"{location}: has format_version {version}, and this ptaflow knows {FORMAT_VERSION}. Upgrade ptaflow to use it."
+                f"{location}: has format_version {version}, and this ptaflow knows {FORMAT_VERSION}. Upgrade ptaflow "
+                "to use it."
             )
         return root.attributes
 

@@ -70,9 +70,10 @@ def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.
     values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
     for index in np.ndindex(*counts):
         raw = _ZSTD.decode(read(".".join(["c", *map(str, index)])))
-        place = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
+        place: Any = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
         values[place] = (_TEXT.decode(raw) if text else np.frombuffer(raw, dtype)).reshape(chunks)
-    return values[(*map(slice, shape), ...)]
+    unpadded: Any = (*map(slice, shape), ...)
+    return values[unpadded]
 
 
 def _chunk(values: np.ndarray, axis: int, number: int, size: int) -> np.ndarray:

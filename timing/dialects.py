@@ -70,6 +70,7 @@ class Dialect:
     # Noise.
     tneq_after_efac: bool = True
     dm_noise_as_strain: bool = False  # TNDMAmp as a strain amplitude at 1400 MHz
+    subtracts_polynomials: bool = False  # without TNsubtractPoly
     lone_toas_have_ecorr: bool = True
     reads_dm_measurements: bool = True  # -pp_dm, without DMDATA
 
@@ -111,6 +112,7 @@ TEMPO2 = replace(
     fddi_in_either_sign=False,
     residual_at_f0=True,
     orbit_style="tempo2",
+    subtracts_polynomials=True,
     reads_dm_measurements=False,
     ignores=_by_model(
         BT=f"{_NOT_IN_BT} FB#",

@@ -62,7 +62,7 @@ class TimeEphemeris:
         start, end = min(start, anchor), max(end, anchor + 1)
         days = np.arange(start + STENCIL[0], end + STENCIL[-1], dtype=float)
         rate = dilation_rate(self._ephemeris, np.clip(days, first, last))
-        daily = DAY * sum(weight * rate[k : k + end - start] for k, weight in enumerate(INTEGRAL_WEIGHTS))
+        daily = DAY * np.sum([weight * rate[k : k + end - start] for k, weight in enumerate(INTEGRAL_WEIGHTS)], axis=0)
         before, after = daily[: anchor - start], daily[anchor - start : -1]
         integral = np.concatenate([-np.cumsum(before[::-1])[::-1], [0.0], np.cumsum(after)])
         rate = rate[-STENCIL[0] : -STENCIL[-1]]

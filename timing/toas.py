@@ -27,7 +27,8 @@ class Flags:
 
     @classmethod
     def empty(cls) -> Flags:
-        return cls(*np.empty((3, 0), dtype=np.int32), [""])
+        nothing = np.empty(0, dtype=np.int32)
+        return cls(nothing, nothing, nothing, [""])
 
     def code(self, word: str) -> int:
         # Few words are ever looked up, and a pulsar may have millions.

@@ -7,12 +7,13 @@ import numpy as np
 from ..arrays import Floats, Mask, weighted_mean, weighted_rms
 from ..model import TimingModel
 from ..noise.covariance import Covariance
-from ..noise.model import Measurements, NoiseModel
+from ..noise.model import Measurements, NoiseModel, with_own_noise
 from ..pairing import with_keys
 from ..pulse_numbers import Numbering, needs_absolute_phase
 from .iteration import DIGITS, Solution, iterate
 from .noise_estimation import NoiseEstimate, estimate_noise, starting_noise
 from .normal_equations import NormalEquations
+from .polynomials import move_polynomials, subtracts_polynomials
 from .problem import OFFSET, Located, Problem
 
 MOST_OUTLIER_ROUNDS = 10
@@ -109,7 +110,7 @@ def _with_estimated_noise(
     residual, design = problem.linearise(point.model, point.offset)
     model = starting_noise(point.model, data, residual, options.backend_flag) if afresh else point.model
     estimate = estimate_noise(model, data, design, residual)
-    model = with_keys(estimate.model, ["MODE 1"])
+    model = with_own_noise(estimate.model)
     return iterate(problem, _covariance(model, data), model, point.offset, options.max_iterations), estimate
 
 
@@ -141,6 +142,9 @@ def _conclude(
     root = root * np.sqrt(variance_scale)
 
     realisations = covariance.realisations(coefficients, whitened)
+    if covariance.processes and subtracts_polynomials(model):
+        point, realisations = move_polynomials(problem, point, realisations, noise.sigma, equations.names)
+        model = point.model
     red = sum(course for name, course in realisations.items() if name != "ecorr")
     miss = np.abs(point.residual - red)[:size][used]
     lost = (miss * model.number("F0") > LOST_TURNS) & (miss > options.outlier_sigma * noise.sigma[:size][used])

@@ -105,7 +105,7 @@ class _Stepper:
 
     def _constrain(self, step: Floats, fixed: dict[int, float]) -> tuple[Floats, list[int]]:
         """The nearest step that makes the `fixed` moves (in sigmas) and keeps within bounds; and who is on one."""
-        moves, pinned = dict(fixed), []
+        moves, pinned = dict(fixed), list[int]()
         while True:
             rows = self._unit_root[list(moves)]
             nearest = step + np.linalg.lstsq(rows, np.array(list(moves.values())) - rows @ step)[0] if moves else step

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, weighted_rms
+from ..arrays import Floats, Real, weighted_rms
 from ..constants import YEAR
 from ..model import TimingModel
 from ..noise.backends import backend_selectors
@@ -96,7 +96,7 @@ def estimate_noise(model: TimingModel, data: Measurements, design: Design, resid
         gradient, information = best.slopes(names)
         free = ~(((position <= low) & (gradient < 0)) | ((position >= high) & (gradient > 0)))
         # With a damping of 1, a parameter that the data hardly see cannot hold up convergence.
-        converged = gradient @ _newton_step(gradient, information, free, 1.0) / 2 < TOLERANCE
+        converged = bool(gradient @ _newton_step(gradient, information, free, 1.0) / 2 < TOLERANCE)
         while not converged and damping < 1e9:
             target = np.clip(position + np.clip(_newton_step(gradient, information, free, damping), -1, 1), low, high)
             if (trial := at(target)).value > best.value:
@@ -111,7 +111,7 @@ def estimate_noise(model: TimingModel, data: Measurements, design: Design, resid
     found = best.noise.model
     rounded = [replace(found[name], value=TwoFloat(found.number(name)).rounded(8)) for name in names]
     sigma = np.where(logarithmic, sigma * [p.number for p in rounded], sigma)
-    return NoiseEstimate(found.with_parameters(rounded), dict(zip(names, sigma.tolist(), strict=True)), bool(converged))
+    return NoiseEstimate(found.with_parameters(rounded), dict(zip(names, sigma.tolist(), strict=True)), converged)
 
 
 def _newton_step(gradient: Floats, information: Floats, free: np.ndarray, damping: float) -> Floats:
@@ -139,7 +139,10 @@ class _Likelihood:
 
         for efac in model.family("T2EFAC"):
             mask, equad = data.on_toas(1.0 * data.mask(efac)), f"T2EQUAD {efac.selector}"
-            variances = {efac.name: covariance.sigma**2, equad: (efac.number * model.number(equad) * 1e-6) ** 2}
+            variances: dict[str, Real] = {
+                efac.name: covariance.sigma**2,
+                equad: (efac.number * model.number(equad) * 1e-6) ** 2,
+            }
             for name, variance in variances.items():
                 gradient[name] = float((mask * variance) @ (alpha * alpha - diagonal))
                 moved[name] = 2 * mask * variance * alpha

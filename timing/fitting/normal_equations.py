@@ -26,6 +26,10 @@ def _solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Flo
     return linalg.solve_triangular(factor, right, lower=True, trans=int(transposed), check_finite=False)
 
 
+def _triangle(columns: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
+
+
 class NormalEquations:
     """The columns T = [red noise, sparse, dense], whitened, with the Cholesky factor of TᵀT plus the prior.
 
@@ -35,6 +39,7 @@ class NormalEquations:
     def __init__(self, design: Design, covariance: Covariance) -> None:
         self.covariance = covariance
         self.held: dict[str, str] = {}
+        self._dense: list[Floats] = []
         self._sparse = [sparse.csc_array(block.whiten(design.sparse[block.rows])) for block in covariance.blocks]
         dense, triangle, scale = self._orthonormalise(design)
         gram = self._white_gram()
@@ -112,10 +117,10 @@ class NormalEquations:
         scale[scale == 0] = 1.0
         self._dense = [block.whiten(design.dense[block.rows] / scale) for block in self.covariance.blocks]
         count = len(scale)
-        triangle = np.vstack([*(np.linalg.qr(columns, mode="r") for columns in self._dense), np.zeros((count, count))])
+        triangle: Floats = np.vstack([*map(_triangle, self._dense), np.zeros((count, count))])
         kept = np.arange(count)
         while True:
-            triangle = np.linalg.qr(triangle, mode="r")
+            triangle = _triangle(triangle)
             lengths = np.linalg.norm(triangle, axis=0)
             weak = np.flatnonzero(np.abs(np.diag(triangle)) <= _LEAST_OWN_LENGTH * lengths)
             if not len(weak):

@@ -118,7 +118,10 @@ def _parse_line(key: str, words: list[str], where: str, dialect: Dialect, rows: 
         key, words = "JUMP", ["-tim_jump", numbered_jump[1], *words]
     found = TABLE.find(key)
     if found is None:
-        advice = f"{suggestion(key, TABLE.spellings())} If it is safe to pass over, list it under `waive` in the configuration."
+        advice = (
+            f"{suggestion(key, TABLE.spellings())} If it is safe to pass over, list it under `waive` in the "
+            "configuration."
+        )
         raise PtaflowError(located(where, f"unknown parameter '{key[:40]}'.{advice}"))
     spec, index = found
     if index is not None and not spec.indices[0] <= index <= spec.indices[1]:

@@ -32,7 +32,7 @@ def apply_dictionary(
 
     Returns the model and the keys that were used.
     """
-    lines, used, replaced = [], set(), set()
+    lines, used, replaced = [], set[str](), set[str]()
     flags = (options.backend_flag,) if options.backend_flag else BACKEND_FLAGS
     values = {flag: set(toas.flags.values_of(flag)) for flag in flags}
 

@@ -45,6 +45,7 @@ PARAMETERS = [
     fixed("RNIDX", "", "Minus its spectral index", bounds=_INDEX),
     *_power_law("TNRed", "red noise, as a strain,"),
     fixed("TNRedFLow", "log₁₀", "Its lowest frequency, in cycles over the span", bounds=(-3, 3), dialects=NOT_PINT),
+    fixed("TNsubtractPoly", "", "1 moves the noise's slow trends into F0, F1, DM …; 0 does not", bounds=(0, 1)),
     *_power_law("TNDM", "DM noise (pint: as a strain at 1400 MHz)"),
     *_power_law("TNChrom", "chromatic noise, as a strain at 1400 MHz,"),
     fixed("TNBandNoise", "MHz, MHz, log₁₀, 1, 1", "Red noise in a band: edges, Amp, Gam, C", kind="row", columns=_BAND),

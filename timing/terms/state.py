@@ -187,7 +187,7 @@ def indicator_columns(rows: Sequence[Ints], size: int) -> sparse.csr_array:
 
 
 def _observatory(state: State) -> Vector:
-    position = state.geometry.observatory
+    position: Vector = state.geometry.observatory
     for parameter in state.model.family("DMASSPLANET#"):
         planet = state.geometry.bodies[PLANETS[(parameter.index or 0) - 1]] * state.geometry.topocentric
         position = [ours - state.value(parameter.name) * theirs for ours, theirs in zip(position, planet, strict=True)]

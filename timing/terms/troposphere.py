@@ -58,13 +58,13 @@ def site_delay(site: Site, sine: Floats, mjd: Floats, style: str) -> Floats:
     _, latitude, height = site.geodetic()
     # PINT takes the pressure of the standard atmosphere at the site's height, the others that at sea level.
     pressure: Real = STANDARD_PRESSURE * ((1 - 0.0065 * height / 288.15) ** 5.25575 if style == "pint" else 1)
-    if site.weather.pressure is not None:
-        pressure = np.interp(mjd, *site.weather.pressure, left=pressure, right=pressure)
+    if (table := site.weather.pressure) is not None:
+        pressure = np.interp(mjd, table[0], table[1], left=pressure, right=pressure)
     delay = hydrostatic_zenith_delay(pressure, latitude, height, style) * hydrostatic_mapping(
         sine, latitude, height, mjd
     )
-    if site.weather.zenith_wet_delay is not None:
-        wet = np.interp(mjd, *site.weather.zenith_wet_delay, left=0, right=0)
+    if (table := site.weather.zenith_wet_delay) is not None:
+        wet = np.interp(mjd, table[0], table[1], left=0, right=0)
         delay = delay + wet * _continued_fraction(sine, *_at_latitude(_WET, latitude))
     # Only simulations observe below the horizon, and only tempo2 applies the formula there.
     return delay if style == "tempo2" else np.where(sine > 0, delay, 0.0)

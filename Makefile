@@ -1,0 +1,28 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+PACKAGES = -p ptaflow.timing -p ptaflow.data_catalog -p ptaflow.pipeline -p ptaflow.flows
+
+.PHONY: demo test lint clean
+
+demo: .venv-demo/ready
+	.venv-demo/bin/ptaflow demo
+
+test: .venv/ready
+	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
+
+# mypy needs the four folders under one name, so it runs beside a link to the checkout.
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && ln -s "$(CURDIR)" "$$scratch/ptaflow" && cd "$$scratch" && \
+	"$(CURDIR)/.venv/bin/mypy" --config-file ptaflow/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" $(PACKAGES)
+
+.venv/ready: EXTRAS = [test,lint]
+.venv/ready .venv-demo/ready: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ptaflow needs Python 3.11 or later: set PYTHON=")'
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".$(EXTRAS)"
+	touch $@
+
+clean:
+	rm -rf .venv .venv-demo ptaflow-demo
