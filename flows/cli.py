@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from . import operations_commands
 from . import options as opt
 
 app = typer.Typer(
@@ -14,6 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+app.add_typer(operations_commands.app)
 
 DEMO_PULSARS, DEMO_TOAS, DEMO_BACKGROUND = 24, 1000, 5e-15
 

@@ -202,6 +202,7 @@ def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], 
     spare = {tim.resolve(): tim for tim in tims if tim not in claimed}
     included = _included([*claimed, *named], set(spare))
     known = {digits for par in pars for digits in _designations(par)} if spare.keys() - included else set()
+    unused = []
     for tim in (tim for path, tim in spare.items() if path not in included):
         message = (
             f"{tim.name}: has no par file, and no tim file includes it. Add {_stem(tim)}.par, or list it under "
@@ -211,7 +212,11 @@ def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], 
         if match and match[1] not in known and not any(name.startswith(match[0]) for name in release.failures):
             release.failures[_stem(tim)] = message
         else:
-            release.warnings.append(message)
+            unused.append(tim.name)
+    if unused:
+        release.warnings.append(
+            f"{len(unused)} tim files have no par file and are included by none, so are not read: {', '.join(unused)}."
+        )
     return sources
 
 

@@ -177,6 +177,7 @@ def _parse_value(blank: Parameter, words: list[str], fitted_by_default: bool) ->
     """`value`, `value flag`, `value uncertainty` or `value flag uncertainty`."""
     spec, key, where = blank.spec, blank.key, blank.where
     word, *rest = words
+    word = "0" if spec.name == "TZRFRQ" and word.lower() == "inf" else word
     fit = fitted_by_default
     if rest and rest[0].upper() in _FIT_FLAGS:
         fit = _FIT_FLAGS[rest.pop(0).upper()]

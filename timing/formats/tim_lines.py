@@ -15,6 +15,8 @@ _OLD_ORIGIN = 39126
 def parse_toa(line: str, where: str) -> Fields:
     """The line's fields in the order of FORMAT 1, with numbers spelled plainly."""
     fields = line.split(None, 5)
+    if fields[1:2] == ["inf"]:  # PINT's spelling of an infinite frequency
+        fields[1] = "0"
     # In the fixed formats the fifth field, if there is one, is a number with a point.
     free = len(fields) >= 5 and all(map(is_number, fields[1:4])) and not (is_number(fields[4]) and "." in fields[4])
     fields = fields if free else _fixed_columns(line.rstrip()) or fields

@@ -161,7 +161,7 @@ class Covariance:
     def realisations(self, coefficients: Floats, whitened: Floats) -> dict[str, Floats]:
         """The likeliest course of each correlated process, from the results of `decompose`."""
         size = len(self.sigma)
-        found = {process.name: np.empty(size) for process in self.processes}
+        found: dict[str, Floats] = {process.name: np.empty(size) for process in self.processes}
         edges = np.cumsum([0, *map(len, self._root_variances)])
         for start in range(0, size * bool(found), BLOCK_SIZE):
             basis = self.red_basis(np.arange(start, min(start + BLOCK_SIZE, size)))

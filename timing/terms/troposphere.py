@@ -23,6 +23,8 @@ _HYDROSTATIC_SEASONAL = (
     (0.0, 2.1414979e-5, 3.0160779e-5, 7.2562722e-5, 11.723375e-5),
     (0.0, 9.0128400e-5, 4.3497037e-5, 84.795348e-5, 170.37206e-5),
 )
+# tempo2 has lost the 9 of c at 30°. It shows only at the horizon, where published TOAs of Parkes have 6 ns of it.
+_TEMPO2_SEASONAL = (*_HYDROSTATIC_SEASONAL[:2], (0.0, 0.0128400e-5, *_HYDROSTATIC_SEASONAL[2][2:]))
 _WET = (
     (5.8021897e-4, 5.6794847e-4, 5.8118019e-4, 5.9727542e-4, 6.1641693e-4),
     (1.4275268e-3, 1.5138625e-3, 1.4572752e-3, 1.5007428e-3, 1.7599082e-3),
@@ -40,10 +42,11 @@ def _at_latitude(table: tuple[tuple[float, ...], ...], latitude: float) -> Float
     return np.array([np.interp(abs(latitude), _LATITUDES, row) for row in table])
 
 
-def hydrostatic_mapping(sine: Floats, latitude: float, height: float, mjd: Floats) -> Floats:
+def hydrostatic_mapping(sine: Floats, latitude: float, height: float, mjd: Floats, style: str = "paper") -> Floats:
     """The slant delay over the zenith delay, from the sine of the elevation. Height in metres."""
     season = np.cos(2 * np.pi * (mjd - _MIDWINTER) / YEAR_DAYS) * (-1 if latitude < 0 else 1)
-    mean, seasonal = _at_latitude(_HYDROSTATIC_MEAN, latitude), _at_latitude(_HYDROSTATIC_SEASONAL, latitude)
+    mean = _at_latitude(_HYDROSTATIC_MEAN, latitude)
+    seasonal = _at_latitude(_TEMPO2_SEASONAL if style == "tempo2" else _HYDROSTATIC_SEASONAL, latitude)
     at_sea_level = _continued_fraction(sine, *(mean[:, None] - seasonal[:, None] * season))
     return at_sea_level + height / 1000 * (1 / sine - _continued_fraction(sine, *_PER_KILOMETRE))
 
@@ -61,12 +64,12 @@ def site_delay(site: Site, sine: Floats, mjd: Floats, style: str) -> Floats:
     if (table := site.weather.pressure) is not None:
         pressure = np.interp(mjd, table[0], table[1], left=pressure, right=pressure)
     delay = hydrostatic_zenith_delay(pressure, latitude, height, style) * hydrostatic_mapping(
-        sine, latitude, height, mjd
+        sine, latitude, height, mjd, style
     )
     if (table := site.weather.zenith_wet_delay) is not None:
         wet = np.interp(mjd, table[0], table[1], left=0, right=0)
         delay = delay + wet * _continued_fraction(sine, *_at_latitude(_WET, latitude))
-    # Only simulations observe below the horizon, and only tempo2 applies the formula there.
+    # Simulated or mislabelled TOAs can lie below the horizon. Only tempo2 applies the formula there.
     return delay if style == "tempo2" else np.where(sine > 0, delay, 0.0)
 
 

@@ -1,0 +1,5 @@
+"""The commands for running an array night after night."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,1 @@
+"""Working with results: the xarray accessor, plots, reports and export."""
