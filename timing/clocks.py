@@ -12,6 +12,8 @@ from .constants import DAY
 
 # A last row this many days after the one before is a placeholder (MJD 99999, say) and not a measurement.
 PLACEHOLDER_GAP = 1000.0
+# A chain that ended longer ago than this, in days, is not late but retired: some file is missing.
+LONGEST_HOLDOVER = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +136,7 @@ def _latest_ending(
 
     def usable(link: ClockLink) -> bool:
         first, last = link.table[0, [0, -1]]
-        if not covers(link) and last < horizon:
+        if not covers(link) and date - LONGEST_HOLDOVER <= last < horizon:
             ended.add(float(last))
         return bool(first <= date and last >= horizon)
 
