@@ -24,6 +24,7 @@ def _isolated_environment(tmp_path_factory):
         patch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
         patch.setenv("DO_NOT_TRACK", "1")
         patch.setenv("PTAFLOW_CACHE", str(home / "cache"))
+        patch.setenv("PTAFLOW_OFFLINE", "1")
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
         yield
 
