@@ -13,6 +13,7 @@ from ..timing.errors import PtaflowError
 _NUMBERS_AT = 3 * 84 + 400 * 6
 # In the file's order; here "earth" is the barycentre of the Earth and Moon, and "moon" is geocentric.
 _BODIES = (*PLANETS, "moon", "sun")
+_EARTH_DISTANCE = (1.3e8, 1.6e8)  # km; INPOP's files have the same header, but may be in au
 
 
 def _header(order: str) -> np.dtype:
@@ -35,6 +36,8 @@ def read_jpl_binary(path: Path, name: str, dates: tuple[float, float]) -> Epheme
     order, header = plausible[0]
     first, _, days = header["span"]
     pointers = header["pointers"][: len(_BODIES)].tolist()
+    if not (days > 0 and np.min(pointers) > 0):
+        raise refusal
     numbers = np.memmap(path, f"{order}f8", "r", shape=(path.stat().st_size // 8,))
 
     # The record's length is not stated, but the data start at the third, with its first and last dates.
@@ -44,7 +47,9 @@ def read_jpl_binary(path: Path, name: str, dates: tuple[float, float]) -> Epheme
     if length is None:
         raise refusal
     records = numbers[2 * length : len(numbers) // length * length].reshape(-1, length)
-    origin = float(first - MJD_TO_JD)
+    # Only the records wanted are touched: the longest ephemerides run to gigabytes.
+    skipped, needed = (max(int((date + MJD_TO_JD - first) // days), 0) for date in dates)
+    records, origin = records[skipped : needed + 1], float(first + skipped * days - MJD_TO_JD)
 
     segments = {}
     for body, (start, count, parts) in zip(_BODIES, pointers, strict=True):
@@ -54,6 +59,8 @@ def read_jpl_binary(path: Path, name: str, dates: tuple[float, float]) -> Epheme
             raise PtaflowError(f"{path}: covers no date between MJD {dates[0]:.0f} and {dates[1]:.0f}. Give another.")
         segments[body] = segment
 
+    if not _EARTH_DISTANCE[0] < np.linalg.norm(segments["earth"].coefficients[0, :, 0]) < _EARTH_DISTANCE[1]:
+        raise PtaflowError(f"{path}: does not hold positions in km, as JPL's files do. Give this ephemeris as a .bsp.")
     bodies = {body: ((segment,),) for body, segment in segments.items()}
     moon, earth_share = segments["moon"], float(header["ratio"] / (1 + header["ratio"]))
     about_barycentre = {"earth": earth_share - 1, "moon": earth_share}

@@ -22,6 +22,7 @@ from .schema import ARRAY, dataset
 from .store import Group
 from .variants import Variant
 
+Span = tuple[float, float]  # MJDs
 # The fewest sound pulsars with which each product means something.
 LEAST_PULSARS = {
     "common process": 2,
@@ -47,11 +48,14 @@ def collect(
     sound = [name for name in pulsars if all(table[name]["status"] in ("ok", "not converged") for table in rows)]
     sound = [name for name in sound if all(table[name]["degrees_of_freedom"] > 0 for table in rows)]
 
+    dates = [table[name][end] for table in rows for name in sound for end in ("first_mjd", "last_mjd")]
+    span = min(dates, default=first), max(dates, default=last)
+
     results, left_out = [], dict[str, str]()
     for number, table in enumerate(rows):
         values = {**_summary(table), **_grid(pulsars, table, number, sound, (first, last), config.grid_days)}
         summaries = [_signal_summary(pulsars[name], table[name], number, config.harmonics) for name in sound]
-        values |= _statistics(summaries, [name in sound for name in pulsars], config, left_out)
+        values |= _statistics(summaries, [name in sound for name in pulsars], span, config, left_out)
         results.append(values)
 
     values = results[0]
@@ -97,7 +101,7 @@ def _grid(
     table: Mapping[str, Mapping[str, Any]],
     variant: int,
     sound: Sequence[str],
-    span: tuple[float, float],
+    span: Span,
     width: float,
 ) -> dict[str, Any]:
     """Bins start at multiples of their width, so that they stay put as data arrive."""
@@ -135,7 +139,7 @@ def _signal_summary(group: Group, row: Mapping[str, Any], variant: int, harmonic
 
 
 def _statistics(
-    summaries: list[SignalSummary], is_sound: list[bool], config: ArrayConfig, left_out: dict[str, str]
+    summaries: list[SignalSummary], is_sound: list[bool], span: Span, config: ArrayConfig, left_out: dict[str, str]
 ) -> dict[str, Any]:
     values: dict[str, Any] = {}
     too_few = {name: least for name, least in LEAST_PULSARS.items() if len(summaries) < least}
@@ -157,8 +161,8 @@ def _statistics(
     summaries = process.marginalised(summaries)
     products: dict[str, Callable[[], dict[str, Any]]] = {
         "optimal statistic": lambda: _optimal_statistic(summaries, process, is_sound, config),
-        "clock signal": lambda: _clock_signal(summaries, config),
-        "barycentre offset": lambda: _barycentre_offset(summaries, config),
+        "clock signal": lambda: _clock_signal(summaries, span, config),
+        "barycentre offset": lambda: _barycentre_offset(summaries, span, config),
         "planet masses": lambda: _planet_masses(summaries, config),
     }
     for name, product in products.items():
@@ -195,8 +199,8 @@ def _optimal_statistic(
     return values
 
 
-def _clock_signal(summaries: list[SignalSummary], config: ArrayConfig) -> dict[str, Any]:
-    basis = common_signals.smooth_basis(summaries, config.signal_days, config.harmonics)
+def _clock_signal(summaries: list[SignalSummary], span: Span, config: ArrayConfig) -> dict[str, Any]:
+    basis = common_signals.smooth_basis(*span, config.signal_days, config.harmonics)
     signal, covariance = common_signals.clock_signal(summaries, basis)
     times = {"signal_time": basis.mjd, "signal_mjd": basis.mjd}
     return times | {
@@ -206,8 +210,8 @@ def _clock_signal(summaries: list[SignalSummary], config: ArrayConfig) -> dict[s
     }
 
 
-def _barycentre_offset(summaries: list[SignalSummary], config: ArrayConfig) -> dict[str, Any]:
-    basis = common_signals.smooth_basis(summaries, config.signal_days, config.harmonics)
+def _barycentre_offset(summaries: list[SignalSummary], span: Span, config: ArrayConfig) -> dict[str, Any]:
+    basis = common_signals.smooth_basis(*span, config.signal_days, config.harmonics)
     offset, sigma = common_signals.barycentre_offset(summaries, basis)
     labels = {"signal_time": basis.mjd, "signal_mjd": basis.mjd, "axis": AXES}
     return labels | {"barycentre_offset": offset / KILOMETRE, "barycentre_offset_uncertainty": sigma / KILOMETRE}

@@ -21,8 +21,8 @@ class SmoothBasis:
     evaluate: Callable[[Floats], Floats]
 
 
-def smooth_basis(summaries: Sequence[SignalSummary], spacing: float, harmonics: int) -> SmoothBasis:
-    first, last = min(s.first for s in summaries), max(s.last for s in summaries)
+def smooth_basis(first: float, last: float, spacing: float, harmonics: int) -> SmoothBasis:
+    """Between two MJDs, with a cosine for each `spacing` days."""
     count = min(int((last - first) / spacing), 2 * harmonics)
     if count < 3:
         raise PtaflowError(f"the data span {last - first:.0f} days, and it needs {3 * spacing:.0f}")

@@ -10,6 +10,7 @@ from ..noise.covariance import Covariance
 from ..noise.model import Measurements, NoiseModel, with_own_noise
 from ..pairing import with_keys
 from ..pulse_numbers import Numbering, needs_absolute_phase
+from .connection import has_step, is_scattered
 from .iteration import DIGITS, Solution, iterate
 from .noise_estimation import NoiseEstimate, estimate_noise, starting_noise
 from .normal_equations import NormalEquations
@@ -17,8 +18,6 @@ from .polynomials import move_polynomials, subtracts_polynomials
 from .problem import OFFSET, Located, Problem
 
 MOST_OUTLIER_ROUNDS = 10
-# Phase connection is lost when more than this share of TOAs miss by both this many turns and the outlier limit.
-LOST_SHARE, LOST_TURNS = 0.05, 0.15
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -70,13 +69,13 @@ def fit_pulsar(
     """`frequency` is barycentric, in MHz; `reference` is the TOA at TZRMJD."""
     toas, estimate, iterations = located.toas, None, 0
     problem = Problem(located, Measurements(model, toas, frequency), numbering, reference)
-    offset, dropped = numbering.offset, np.zeros(len(toas), dtype=bool)
+    given, offset, dropped = model, numbering.offset, np.zeros(len(toas), dtype=bool)
     for remaining in range(MOST_OUTLIER_ROUNDS, -1, -1):
         data = problem.measurements
         solution = iterate(problem, _covariance(model, data), model, offset, options.max_iterations)
         iterations += solution.iterations
         if options.estimate_noise:
-            solution, estimate = _with_estimated_noise(problem, solution, estimate is None, options)
+            solution, estimate = _with_estimated_noise(problem, solution, options)
             iterations += solution.iterations
         model, offset = solution.point.model, solution.point.offset
         coefficients, whitened = solution.equations.covariance.decompose(solution.point.residual)
@@ -87,7 +86,17 @@ def fit_pulsar(
         dropped |= excess > max(1.0, excess.max() / 3)
         problem.measurements = Measurements(model, toas.keep(~dropped), frequency)
     solution = replace(solution, iterations=iterations)
-    return _conclude(problem, solution, estimate, coefficients, whitened, dropped | (excess > 1), options)
+    fit = _conclude(problem, solution, estimate, coefficients, whitened, dropped | (excess > 1))
+    return replace(fit, phase_connected=False) if fit.phase_connected and _wraps(problem, given, fit) else fit
+
+
+def _wraps(problem: Problem, given: TimingModel, fit: Fit) -> bool:
+    """A step counts only where each TOA took its nearest pulse: with pulse numbers, timing noise may be that large."""
+    toas, f0 = fit.measurements.toas, given.number("F0")
+    rows = np.flatnonzero(toas.used)
+    if not has_step(toas.mjd.high[rows], fit.residual[rows] * f0):
+        return False
+    return bool(np.ptp(problem.residuals(given, problem.numbering.offset)[rows]) * f0 < 1.001)
 
 
 def is_weighted(model: TimingModel, noise: NoiseModel) -> bool:
@@ -103,12 +112,10 @@ def _covariance(model: TimingModel, data: Measurements) -> Covariance:
     return Covariance(np.full(len(data), np.median(noise.sigma[data.used])), np.flatnonzero(data.used), data.seconds)
 
 
-def _with_estimated_noise(
-    problem: Problem, solution: Solution, afresh: bool, options: FitOptions
-) -> tuple[Solution, NoiseEstimate]:
+def _with_estimated_noise(problem: Problem, solution: Solution, options: FitOptions) -> tuple[Solution, NoiseEstimate]:
     point, data = solution.point, problem.measurements
     residual, design = problem.linearise(point.model, point.offset)
-    model = starting_noise(point.model, data, residual, options.backend_flag) if afresh else point.model
+    model = starting_noise(point.model, data, residual, options.backend_flag)
     estimate = estimate_noise(model, data, design, residual)
     model = with_own_noise(estimate.model)
     return iterate(problem, _covariance(model, data), model, point.offset, options.max_iterations), estimate
@@ -126,7 +133,6 @@ def _conclude(
     coefficients: Floats,
     whitened: Floats,
     outlier: Mask,
-    options: FitOptions,
 ) -> Fit:
     point, equations, data = solution.point, solution.equations, problem.measurements
     model, covariance, size, used = point.model, equations.covariance, len(data.toas), data.toas.used
@@ -146,8 +152,9 @@ def _conclude(
         point, realisations = move_polynomials(problem, point, realisations, noise.sigma, equations.names)
         model = point.model
     red = sum(course for name, course in realisations.items() if name != "ecorr")
-    miss = np.abs(point.residual - red)[:size][used]
-    lost = (miss * model.number("F0") > LOST_TURNS) & (miss > options.outlier_sigma * noise.sigma[:size][used])
+    # Against the tim file's uncertainties, since an estimated EQUAD grows to cover any scatter.
+    f0 = model.number("F0")
+    scattered = is_scattered((point.residual - red)[:size][used] * f0, data.toas.error[used] * f0)
 
     residual = point.residual.copy()
     zero = float(np.ravel(problem.zero_phase(model))[0]) if problem.reference or "PHOFF" in model else None
@@ -179,7 +186,7 @@ def _conclude(
         log_likelihood=-(point.chi_squared + covariance.log_determinant() + covariance.size * np.log(2 * np.pi)) / 2,
         converged=solution.converged and (estimate is None or estimate.converged),
         iterations=solution.iterations,
-        phase_connected=bool(lost.mean() <= LOST_SHARE),
+        phase_connected=not scattered,
         rescaled=rescaled,
         variance_scale=variance_scale,
         at_bound=solution.at_bound,

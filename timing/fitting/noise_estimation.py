@@ -69,12 +69,13 @@ def starting_noise(model: TimingModel, data: Measurements, residual: Floats, bac
         stems = {"TNRed": strain}
         finite = data.frequency[used & (toas.frequency > 0)]
         binned = any(model.is_fitted(p) for p in model.family("DMX_#"))
-        if len(finite) and finite.max() > LEAST_BANDWIDTH * finite.min() and not binned:
+        wide = len(finite) and finite.max() > LEAST_BANDWIDTH * finite.min()
+        if model.number("TNDMAmp") or (wide and not binned):
             stems["TNDM"] = strain - (0.0 if model.dialect.dm_noise_as_strain else np.log10(DM_TO_STRAIN))
         for stem, amplitude in stems.items():
-            count = model.number(f"{stem}C", DEFAULT_FREQUENCIES)
+            count = model.number(f"{stem}C") or DEFAULT_FREQUENCIES
             lines += [f"{stem}Amp {amplitude:.3f}", f"{stem}Gam {_STARTING_INDEX}", f"{stem}C {count:g}"]
-    model = with_keys(without_families(model, (*WHITE_FAMILIES, "ECORR", "RNAMP", "RNIDX")), lines)
+    model = with_keys(without_families(model, (*WHITE_FAMILIES, *_RANGES, "RNAMP", "RNIDX")), lines)
     # Without sub-bands, ECORR would be a second EQUAD.
     return model.without(*(p.name for p in model.family("ECORR") if not len(data.epochs(p, keep_lone=False).rows)))
 

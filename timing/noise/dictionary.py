@@ -5,15 +5,21 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..errors import Report
 from ..model import TimingModel
 from ..pairing import with_keys
 from ..toas import Toas
 from .backends import BACKEND_FLAGS
 from .model import DEFAULT_FREQUENCIES, DM_TO_STRAIN, WHITE_FAMILIES, without_families
+from .parameters import MOST_FREQUENCIES
 
-_BY_BACKEND = re.compile(r"(?:basis_ecorr_)?(.*?)_?(efac|log10_t2equad|log10_tnequad|log10_equad|log10_ecorr)")
-_DM_BY_BACKEND = re.compile(r"(.*?)_?(dmefac|log10_dmequad)")
+_BY_BACKEND = re.compile(
+    r"(?:basis_ecorr_)?(.*?)_?(dmefac|log10_dmequad|efac|log10_t2equad|log10_tnequad|log10_equad|log10_ecorr)"
+)
 _STEMS = {"red_noise": "TNRed", "dm_gp": "TNDM", "chrom_gp": "TNChrom"}
+_ALL_TOAS = "MJD 0 1000000"
 
 
 @dataclass(frozen=True)
@@ -23,31 +29,51 @@ class DictionaryOptions:
     backend_flag: str | None = None
     frequencies: int = DEFAULT_FREQUENCIES
     bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # band_noise_NAME → MHz
+    selections: Mapping[str, str] = field(default_factory=dict)  # a name in the keys → a par file's selector
+    shortest_days: Mapping[str, float] = field(default_factory=dict)  # a process, or the start of its name → period
 
 
 def apply_dictionary(
-    model: TimingModel, toas: Toas, entries: Mapping[str, float], options: DictionaryOptions
+    model: TimingModel,
+    toas: Toas,
+    entries: Mapping[str, float],
+    options: DictionaryOptions,
+    report: Report | None = None,
 ) -> tuple[TimingModel, set[str]]:
     """`entries` are this pulsar's, less the prefix of its name. Each kind of noise given replaces the par file's.
 
     Returns the model and the keys that were used.
     """
-    lines, used, replaced = [], set[str](), set[str]()
-    flags = (options.backend_flag,) if options.backend_flag else BACKEND_FLAGS
-    values = {flag: set(toas.flags.values_of(flag)) for flag in flags}
+    translation = _Translation(model, toas, entries, options, report or Report())
+    for key in entries:
+        if key.endswith("_log10_A"):
+            translation.add_process(key.removesuffix("_log10_A"))
+        elif named := _BY_BACKEND.fullmatch(key):
+            translation.add_white(key, *named.groups())
+    return with_keys(without_families(model, translation.replaced), translation.lines.values()), translation.used
 
-    def selector(backend: str) -> str | None:
-        if not backend:
-            return "MJD 0 1000000"
-        return next((f"-{flag} {backend}" for flag in flags if backend in values[flag]), None)
 
-    for key, value in entries.items():
-        named = _DM_BY_BACKEND.fullmatch(key) or _BY_BACKEND.fullmatch(key)
-        if not named or not (chosen := selector(named[1])):
-            continue
-        backend, kind = named.groups()
+class _Translation:
+    def __init__(
+        self, model: TimingModel, toas: Toas, entries: Mapping[str, float], options: DictionaryOptions, report: Report
+    ) -> None:
+        self._model, self._entries, self._options, self._report = model, entries, options, report
+        self._days = float(np.ptp(toas.mjd.high[toas.used]))
+        flags = (options.backend_flag,) if options.backend_flag else BACKEND_FLAGS
+        self._selectors = {
+            **{value: f"-{flag} {value}" for flag in reversed(flags) for value in toas.flags.values_of(flag)},
+            "": _ALL_TOAS,
+            **options.selections,
+        }
+        self.lines: dict[str, str] = {}  # by what each sets
+        self.used: set[str] = set()
+        self.replaced: set[str] = set()
+
+    def add_white(self, key: str, backend: str, kind: str) -> None:
+        value, selector = self._entries[key], self._selectors.get(backend)
         if kind in ("log10_tnequad", "log10_equad"):  # added after EFAC; as T2EQUAD it means the same in every dialect
-            kind, value = "log10_t2equad", value - math.log10(entries.get(f"{backend}_efac".lstrip("_"), 1.0))
+            efac = self._entries.get(f"{backend}_efac".lstrip("_"), 1.0)
+            kind, value = "log10_t2equad", value - math.log10(efac if efac > 0 else 1.0)
         name, number, families = {
             "efac": ("T2EFAC", value, WHITE_FAMILIES),
             "log10_t2equad": ("T2EQUAD", 10 ** min(value + 6, 99), WHITE_FAMILIES),
@@ -55,29 +81,41 @@ def apply_dictionary(
             "dmefac": ("DMEFAC", value, ("DMEFAC",)),
             "log10_dmequad": ("DMEQUAD", 10 ** min(value, 99), ("DMEQUAD",)),
         }[kind]
-        lines.append(f"{name} {chosen} {number!r}")
-        used.add(key)
-        replaced.update(families)
+        if selector and f"{name} {selector}" not in self.lines:
+            self.lines[f"{name} {selector}"] = f"{name} {selector} {number!r}"
+            self.used.add(key)
+            self.replaced.update(families)
 
-    for process in (key.removesuffix("_log10_A") for key in entries if key.endswith("_log10_A")):
+    def add_process(self, process: str) -> None:
         keys = f"{process}_log10_A", f"{process}_gamma"
-        if keys[1] not in entries:
-            continue
-        amplitude, index, count = entries[keys[0]], entries[keys[1]], options.frequencies
-        if process in _STEMS:
-            if process == "dm_gp" and not model.dialect.dm_noise_as_strain:
+        if keys[1] not in self._entries:
+            return
+        amplitude, index, count = self._entries[keys[0]], self._entries[keys[1]], self._count(process)
+        # NANOGrav's 15-year dictionary copies RNIDX, which is minus the index. No prior in use allows one below zero.
+        if process == "red_noise" and index < 0:
+            self._report.warn(
+                "", f"{keys[1]} is {index:.3g}, so it is read as RNIDX: a spectral index of {-index:.3g}."
+            )
+            index = -index
+        group = "" if process == "hf_noise" else process.removeprefix("group_noise_")
+        if stem := _STEMS.get(process):
+            if process == "dm_gp" and not self._model.dialect.dm_noise_as_strain:
                 amplitude -= math.log10(DM_TO_STRAIN)
-            lines += [
-                f"{_STEMS[process]}{part} {n!r}" for part, n in (("Amp", amplitude), ("Gam", index), ("C", count))
-            ]
-            replaced.update(("RNAMP", "RNIDX", "TNRedFLow") if process == "red_noise" else ())
-        elif band := options.bands.get(process.removeprefix("band_noise_")):
-            lines.append(f"TNBandNoise {band[0]!r} {band[1]!r} {amplitude!r} {index!r} {count}")
-            replaced.add("TNBandNoise")
-        elif process.startswith("group_noise_") and (chosen := selector(process.removeprefix("group_noise_"))):
-            lines.append(f"TNGroupNoise {chosen} {amplitude!r} {index!r} {count}")
-            replaced.add("TNGroupNoise")
+            for part, number in (("Amp", amplitude), ("Gam", index), ("C", count)):
+                self.lines[stem + part] = f"{stem}{part} {number!r}"
+            self.replaced.update(("RNAMP", "RNIDX", "TNRedFLow") if process == "red_noise" else ())
+        elif band := self._options.bands.get(process.removeprefix("band_noise_")):
+            self.lines[process] = f"TNBandNoise {band[0]!r} {band[1]!r} {amplitude!r} {index!r} {count}"
+            self.replaced.add("TNBandNoise")
+        elif group != process and group in self._selectors:
+            self.lines[process] = f"TNGroupNoise {self._selectors[group]} {amplitude!r} {index!r} {count}"
+            self.replaced.add("TNGroupNoise")
         else:
-            continue
-        used.update(keys)
-    return with_keys(without_families(model, replaced), lines), used
+            return
+        self.used.update(keys)
+
+    def _count(self, process: str) -> int:
+        periods = self._options.shortest_days
+        if name := max((name for name in periods if process.startswith(name)), key=len, default=""):
+            return int(np.clip(self._days / periods[name], 1, MOST_FREQUENCIES))
+        return self._options.frequencies
