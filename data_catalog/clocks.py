@@ -21,7 +21,7 @@ from .iers import leap_second_table
 TT_MINUS_TAI = 32.184
 # A file for the same step wins over a definition built in.
 _BUILT_IN_COST = 1.5
-_ADVICE = "Give --clock-dir (or set $TEMPO2) a copy of the IPTA's pulsar-clock-corrections files"
+_ADVICE = "Give --clock-dir a folder of clock files, or leave it out and run `ptaflow data fetch clock` for the IPTA's"
 
 
 def default_clock_folder() -> Path | None:

@@ -1,0 +1,140 @@
+"""Filling the cache. Nothing else in ptaflow downloads, and a file appears only when it is whole and checked."""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock
+
+from ..timing.errors import PtaflowError
+from .cache import Cache
+from .catalog import CLOCK_INDEX, Entry, clock_entries, entries, indexed_clocks
+from .iers import check_table
+
+SILENT_SECONDS = 30
+log = logging.getLogger("ptaflow.download")
+
+
+def is_offline(asked: bool = False) -> bool:
+    return asked or os.environ.get("PTAFLOW_OFFLINE", "").lower() not in ("", "0", "false", "no")
+
+
+def address(entry: Entry) -> str:
+    """A mirror has the layout of a cache, and takes the place of every publisher."""
+    mirror = os.environ.get("PTAFLOW_MIRROR")
+    return f"{mirror.rstrip('/')}/{entry.key}" if mirror else entry.url
+
+
+@dataclass
+class Fetched:
+    """What some downloads came to, by key."""
+
+    changed: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def __or__(self, other: "Fetched") -> "Fetched":
+        return Fetched(self.changed + other.changed, self.failures | other.failures)
+
+    def explain(self) -> str:
+        first, *others = self.failures.values()
+        return first + f" {len(others)} other files failed too." * bool(others)
+
+
+class _UnreachableError(PtaflowError):
+    """The host does not answer, so its other files are not worth the wait."""
+
+
+def fetch(cache: Cache, wanted: Iterable[Entry], refresh: bool = False) -> Fetched:
+    """Download what is missing; with `refresh`, also what is damaged or may have been revised."""
+    result, dead = Fetched(), dict[str, str]()
+    for entry in wanted:
+        if cache.has(entry.key) and not refresh:
+            continue
+        host = "/".join(address(entry).split("/")[:3])
+        try:
+            if host in dead:
+                raise _UnreachableError(dead[host])
+            result.changed += [entry.key] * _fetch_one(cache, entry, refresh)
+        except PtaflowError as problem:
+            result.failures[entry.key] = str(problem)
+            if isinstance(problem, _UnreachableError):
+                dead[host] = str(problem)
+    return result
+
+
+def fetch_clocks(cache: Cache, refresh: bool = False) -> Fetched:
+    result = fetch(cache, [entries("clock")[CLOCK_INDEX]], refresh)
+    if result.failures:
+        return result
+    return result | fetch(cache, clock_entries((cache.root / CLOCK_INDEX).read_text(errors="replace")), refresh)
+
+
+def fetch_iers(cache: Cache) -> Fetched:
+    return fetch(cache, entries("iers").values(), refresh=True)
+
+
+def _fetch_one(cache: Cache, entry: Entry, refresh: bool) -> bool:
+    """Whether the cache's copy changed."""
+    if is_offline():
+        raise PtaflowError(f"{entry.key} is not downloaded, since $PTAFLOW_OFFLINE is set.")
+    drafts = cache.root / ".downloads"
+    try:
+        cache.root.mkdir(parents=True, exist_ok=True)
+        with FileLock(cache.root / ".lock"):
+            # Another process may have fetched it while this one waited.
+            sound, before = cache.is_sound(entry.key), cache.checksums().get(entry.key)
+            if sound and not (refresh and entry.revised):
+                return False
+            shutil.rmtree(drafts, ignore_errors=True)
+            try:
+                cache.install(entry.key, _download(entry, drafts))
+            finally:
+                shutil.rmtree(drafts, ignore_errors=True)
+            return not sound or cache.checksums()[entry.key] != before
+    except OSError as problem:
+        raise PtaflowError(
+            f"{cache.root}: cannot take {entry.key} ({problem.strerror}). Free some space, or set $PTAFLOW_CACHE."
+        ) from None
+
+
+def _download(entry: Entry, folder: Path) -> Path:
+    import pooch  # slow to import, and most runs download nothing
+    import requests
+
+    url = address(entry)
+    log.info("Downloading %s", url)
+    pooch.get_logger().setLevel(logging.WARNING)
+    downloader = pooch.HTTPDownloader(timeout=SILENT_SECONDS, chunk_size=2**20)
+    known = entry.sha256 and f"sha256:{entry.sha256}"
+    try:
+        path = Path(pooch.retrieve(url, known, Path(entry.key).name, folder, downloader=downloader))
+    except requests.HTTPError as problem:
+        raise PtaflowError(f"{url} is refused: {str(problem).partition(' for url')[0]}.") from None
+    except (requests.ConnectionError, requests.Timeout):
+        raise _UnreachableError(f"{url} does not answer. Check the network, or set $PTAFLOW_MIRROR.") from None
+    except requests.exceptions.ChunkedEncodingError:
+        raise PtaflowError(f"{url} was cut off part of the way. Try again.") from None
+    except requests.RequestException as problem:
+        raise PtaflowError(f"{url} cannot be downloaded ({problem}).") from None
+    except ValueError:
+        raise PtaflowError(f"{url} does not have the catalog's SHA-256, {entry.sha256}, and is not kept.") from None
+    if not _is_plausible(entry.key, path):
+        raise PtaflowError(f"{url} sent something else than that file, which is not kept. Try again later.")
+    return path
+
+
+def _is_plausible(key: str, path: Path) -> bool:
+    """A server in trouble may send an empty file or a web page as a success, and that must not replace a table."""
+    folder = key.partition("/")[0]
+    if folder == "ephemerides":
+        with path.open("rb") as file:
+            return file.read(8).startswith((b"DAF/SPK", b"NAIF/DAF"))
+    content = path.read_bytes()
+    if folder == "iers":
+        return check_table(path.name, content)
+    if key == CLOCK_INDEX:
+        return bool(indexed_clocks(content.decode(errors="replace")))
+    return content.lstrip()[:1] not in (b"", b"<", b"{")
