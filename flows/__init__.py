@@ -1,14 +1,13 @@
 """The Prefect flows and the command line."""
 
+from importlib import import_module
 from typing import Any
 
-__all__ = ["compare_flow", "run_flow"]
+__all__ = ["compare_flow", "nightly_flow", "run_flow"]
 
 
 def __getattr__(name: str) -> Any:
     # On demand, since the command line must start without Prefect.
     if name in __all__:
-        from . import array_flows
-
-        return getattr(array_flows, name)
+        return getattr(import_module(".nightly_flows" if name == "nightly_flow" else ".array_flows", __name__), name)
     raise AttributeError(name)

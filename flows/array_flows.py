@@ -1,7 +1,8 @@
 """The flows that run and compare an array. Each stage is one Prefect task; dask does the fan-out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 from .prefect_server import configure
@@ -10,13 +11,11 @@ configure()
 
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
 
 from ..pipeline.campaign import Campaign, RunResult, open_campaign
-from ..pipeline.cluster import ClusterRun, connect
 from ..pipeline.config import Config, load_config
-from ..pipeline.local import Progress, available_cores
-from ..pipeline.running import choices, no_progress
+from ..pipeline.local import Progress
+from ..pipeline.running import check_workers, choices, no_progress
 from ..pipeline.stages import STAGES
 from ..pipeline.steps import Outcome
 from ..pipeline.variants import Variant, compared_variants, single_variant
@@ -25,36 +24,32 @@ from ..pipeline.variants import Variant, compared_variants, single_variant
 PROGRESS: ContextVar[Progress] = ContextVar("progress", default=no_progress)
 
 
-@task(name="ingest", cache_policy=NO_CACHE, persist_result=False)
-def _ingest(run: ClusterRun) -> None:
-    run.ingest()
-
-
 @task(cache_policy=NO_CACHE, persist_result=False)
-def _map_stage(run: ClusterRun, stage: str) -> None:
-    run.map(stage)
+def _step(work: Callable[[], Any]) -> Any:
+    """Given as a function, since Prefect would search plain arguments for futures, TOA by TOA."""
+    return work()
 
 
-@task(name="fit", cache_policy=NO_CACHE, persist_result=False)
-def _fit(run: ClusterRun) -> dict[str, Outcome]:
-    return run.fit()
+def _through_cluster(campaign: Campaign, workers: int | None, scheduler: str | None) -> dict[str, Outcome]:
+    from ..pipeline.cluster import open_cluster  # distributed is slow to import, and many nights have nothing to do
 
-
-@task(name="collect", cache_policy=NO_CACHE, persist_result=False)
-def _collect(campaign: Campaign, outcomes: dict[str, Outcome]) -> RunResult:
-    return campaign.finish(outcomes)
+    with open_cluster(campaign, workers, scheduler, PROGRESS.get()) as run:
+        while run.waiting:
+            _step.with_options(name="ingest")(run.ingest)
+            for stage in STAGES:
+                _step.with_options(name=stage)(partial(run.map, stage))
+            _step.with_options(name="fit")(run.fit)
+        return run.outcomes
 
 
 def run_stages(
     config: Config, variants: Sequence[Variant], out: str, workers: int | None, scheduler: str | None
 ) -> RunResult:
-    """The body of a flow. `quote` keeps Prefect from searching each argument for futures."""
-    with connect(scheduler, workers or available_cores()) as client, open_campaign(config, variants, out) as campaign:
-        run = quote(ClusterRun(client, campaign, PROGRESS.get()))
-        _ingest(run)  # type: ignore[call-overload]
-        for stage in STAGES:
-            _map_stage.with_options(name=stage)(run, stage)  # type: ignore[call-overload]
-        result: RunResult = _collect(quote(campaign), quote(_fit(run)))  # type: ignore[call-overload]
+    """The body of a flow."""
+    check_workers(workers, scheduler)
+    with open_campaign(config, variants, out) as campaign:
+        outcomes = _through_cluster(campaign, workers, scheduler) if campaign.jobs else {}
+        result: RunResult = _step.with_options(name="collect")(partial(campaign.finish, outcomes))
     logger = get_run_logger()
     logger.info(
         "%d processed, %d unchanged, %d failed", len(result.processed), len(result.unchanged), len(result.failures)

@@ -1,17 +1,14 @@
 """Starting a run from the command line, through Prefect or directly, and showing how it went."""
 
+import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..pipeline.campaign import RunResult
-from ..pipeline.config import load_config
-from ..pipeline.local import available_cores
-from ..pipeline.running import execute
-from ..pipeline.store import Store
-from ..pipeline.variants import compared_variants, single_variant
-from ..timing.errors import UsageError
 from .prefect_server import configure, prefect_api
-from .terminal import progress_bars, show_run
+from .terminal import progress_bars, say, show_run
+
+if TYPE_CHECKING:
+    from ..pipeline.campaign import RunResult
 
 
 def launch(
@@ -22,35 +19,61 @@ def launch(
     workers: int | None,
     scheduler: str | None,
     compared: dict[str, list[str]] | None = None,
-) -> RunResult:
+) -> "RunResult":
     """With `compared`, the entries of the configuration's table `compare`, it is a comparison."""
-    if workers and scheduler:
-        raise UsageError("--workers sizes a local cluster and --scheduler names another. Give one of them.")
-    options = {key: str(value) if isinstance(value, Path) else value for key, value in options.items() if value}
+    if not (direct or scheduler):
+        _warm_workers()
+    from ..pipeline.config import load_config
+    from ..pipeline.local import available_cores
+    from ..pipeline.running import check_workers, execute
+    from ..pipeline.store import Store
+    from ..pipeline.variants import compared_variants, single_variant
+
     # Bad usage shows here, and not after the wait for Prefect.
+    check_workers(workers, scheduler)
+    options = {key: str(value) if isinstance(value, Path) else value for key, value in options.items() if value}
     config = load_config(source, **options, compare=compared)
     variants = single_variant(config) if compared is None else compared_variants(config)
     Store.at(out).attributes()
+    announce_downloads()
     with progress_bars() as progress:
         if direct:
-            result = execute(config, variants, out, workers or available_cores(), scheduler, progress)
+            workers = workers or (None if scheduler or config.cluster else available_cores())
+            result = execute(config, variants, out, workers, scheduler, progress)
         else:
             progress("starting Prefect and dask", 0, 1)
             configure(quiet=True)
             from .array_flows import PROGRESS, compare_flow, run_flow
 
             PROGRESS.set(progress)
-            common: dict[str, Any] = {
-                "workers": workers,
-                "scheduler": scheduler,
-                "options": options,
-                **(compared or {}),
-            }
+            common: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "options": options}
             with prefect_api():
-                result = (
-                    run_flow(str(source), out, **common)
-                    if compared is None
-                    else compare_flow(str(source), out, **common)
-                )
+                if compared is None:
+                    result = run_flow(str(source), out, **common)
+                else:
+                    common |= compared
+                    result = compare_flow(str(source), out, **common)
     show_run(result)
     return result
+
+
+def announce_downloads() -> None:
+    """An ephemeris can take minutes, which should not pass in silence."""
+    import logging
+
+    class Announcer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage())
+
+    log = logging.getLogger("ptaflow.download")
+    log.handlers, log.propagate = [Announcer()], False
+    log.setLevel(logging.INFO)
+
+
+def _warm_workers() -> None:
+    """Start the process that local workers are forked from, so that it does its imports while this one does."""
+    if sys.platform == "linux":
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(["ptaflow.pipeline.cluster"])
+        forkserver.ensure_running()

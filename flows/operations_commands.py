@@ -1,5 +1,68 @@
 """The commands for running an array night after night."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from . import data_commands
+from . import options as opt
+
 app = typer.Typer()
+app.add_typer(data_commands.app, name="data")
+
+
+@app.command()
+def serve(
+    config: opt.Source,
+    out: Annotated[
+        str | None, typer.Option(metavar="STORE", help="In place of the configuration's nightly.out.")
+    ] = None,
+    cron: Annotated[str | None, typer.Option(metavar="'0 3 * * *'", help="In place of its nightly.cron.")] = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Run the nightly flow on a schedule, until interrupted."""
+    from ..pipeline.config import load_config
+    from ..pipeline.running import check_workers
+    from .prefect_server import prefect_api
+
+    with opt.reported_errors():
+        check_workers(workers, scheduler)
+        settings = load_config(config, nightly={"cron": cron} if cron else None)
+        from .nightly_flows import nightly_store, schedule_of, serve_nightly
+
+        store, schedule = nightly_store(settings, out), schedule_of(settings)
+        with prefect_api(embedded=False):
+            serve_nightly(str(config.expanduser().absolute()), store, schedule, workers, scheduler)
+
+
+@app.command()
+def repeat(
+    store: opt.StoreIn,
+    out: opt.StoreOut,
+    run: Annotated[
+        int, typer.Option(metavar="N", help="Its place in the store's history, from 0; -1 is the last.")
+    ] = -1,
+    source: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where the release's files are now, as they were then.")
+    ] = None,
+    offline: opt.Offline = False,
+    workers: opt.Workers = None,
+) -> None:
+    """Redo a recorded run with the reference data that it used."""
+    from ..pipeline.local import available_cores
+    from ..pipeline.repeating import repeat as repeat_run
+    from .terminal import progress_bars, say, show_error, show_run
+
+    with opt.reported_errors():
+        with progress_bars() as progress:
+            result, differences, notes = repeat_run(
+                store, out, run, source=source, offline=offline, workers=workers or available_cores(), progress=progress
+            )
+        show_run(result)
+    for note in notes:
+        say(f"note: {note}")
+    for difference in differences:
+        show_error(f"not an exact repeat: {difference}")
+    raise typer.Exit(0 if result.ok and not differences else opt.SOME_FAILED)

@@ -26,7 +26,7 @@ def configure(quiet: bool = False) -> None:
 
 
 @contextmanager
-def prefect_api() -> Iterator[None]:
+def prefect_api(embedded: bool = True) -> Iterator[None]:
     """The server at PREFECT_API_URL, checked, or else the embedded one, stopped at the end."""
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_API_URL
@@ -36,12 +36,15 @@ def prefect_api() -> Iterator[None]:
     if url := PREFECT_API_URL.value():
         with get_client(sync_client=True) as client:
             if problem := client.api_healthcheck():
-                raise UsageError(
-                    f"no Prefect server answers at {url} ({problem}). Start it, unset PREFECT_API_URL, or give "
-                    "--direct."
-                )
+                remedy = "Start it, unset PREFECT_API_URL, or give --direct." if embedded else "Start it."
+                raise UsageError(f"no Prefect server answers at {url} ({problem}). {remedy}")
         yield
         return
+    if not embedded:
+        raise UsageError(
+            "a schedule needs a Prefect server. Run `prefect server start`, and set PREFECT_API_URL to the address "
+            "that it shows."
+        )
     try:
         yield
     finally:

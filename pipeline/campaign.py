@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -13,9 +13,9 @@ from typing import Any
 from .collection import collect
 from .config import Config
 from .discovery import discover
-from .fingerprint import json_digest, reasons_to_redo, software
+from .fingerprint import files_digest, json_digest, reasons_to_redo, software
 from .job import Job, make_jobs
-from .reference import Reference, load_reference
+from .reference import Reference, keep_revisions, load_reference
 from .schema import RUNS, dataset
 from .steps import Failure, Outcome, Stored, one_thread
 from .store import Group, Store
@@ -53,15 +53,24 @@ class Campaign:
     failures: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     started: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    _begun: bool = False
+
+    def begin(self) -> None:
+        """Call before the first pulsar is written. Until then, the store is as the last run left it."""
+        if not self._begun:
+            self.store.begin(self.store.attributes() or {})
+            self._begun = True
 
     def finish(self, outcomes: Mapping[str, Outcome]) -> RunResult:
         """Mark what failed, drop what is gone, collect the array's products and record the run."""
+        self.begin()
         store = self.store
         failures = self.failures | {
             name: found.message for name, found in outcomes.items() if isinstance(found, Failure)
         }
         changes = {name: found.changes for name, found in sorted(outcomes.items()) if isinstance(found, Stored)}
         stored = store.pulsars()
+        failures = _under_stored_names(failures, stored, self.reasons.keys())
         kept = {*self.unchanged, *changes, *failures} & stored.keys()
         removed = [name for name in store.pulsar_names() if name not in kept]
         store.remove_pulsars(removed)
@@ -71,6 +80,14 @@ class Campaign:
 
         pulsars = store.pulsars()
         warnings = self.warnings + self._collect(pulsars)
+        provenance = self._provenance(pulsars)
+        try:
+            keep_revisions(self.reference, provenance["clock_files"])
+        except OSError as problem:
+            warnings.append(
+                f"the cache cannot keep this run's clock and IERS tables ({problem}), so the run cannot be repeated "
+                "once they are revised. Set $PTAFLOW_CACHE to a folder that can be written."
+            )
         result = RunResult(
             store.folder.location,
             {name: self.reasons[name] for name in changes},
@@ -80,7 +97,6 @@ class Campaign:
             changes,
             warnings,
         )
-        provenance = self._provenance(pulsars)
         self._append_history({**vars(result), "provenance": provenance})
         store.finish({"provenance": provenance, "failures": result.failures, "warnings": warnings})
         return result
@@ -103,7 +119,7 @@ class Campaign:
         return list(data.attrs["warnings"])
 
     def _provenance(self, pulsars: Mapping[str, Group]) -> dict[str, Any]:
-        fresh = [group.attributes["inputs"] for group in pulsars.values() if not group.attributes["stale"]]
+        fresh = {name: group.attributes["inputs"] for name, group in pulsars.items() if not group.attributes["stale"]}
         return {
             "started": self.started,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -115,7 +131,9 @@ class Campaign:
                 name: {"path": e.path, "coefficients_sha256": e.digest}
                 for name, e in self.reference.ephemerides.items()
             },
-            "clock_files": dict(sorted(item for inputs in fresh for item in inputs["clock files"].items())),
+            "clock_files": dict(sorted(item for inputs in fresh.values() for item in inputs["clock files"].items())),
+            "iers_files": self.reference.iers_digests,
+            "pulsar_files": {name: files_digest(inputs) for name, inputs in fresh.items()},
         }
 
     def _append_history(self, record: Mapping[str, Any]) -> None:
@@ -127,33 +145,55 @@ class Campaign:
         )
 
 
+def _under_stored_names(failures: Mapping[str, str], stored: Mapping[str, Group], jobs: Set[str]) -> dict[str, str]:
+    """A par file too broken to name its pulsar fails under its own name, and that pulsar must not count as removed."""
+    renamed = dict(failures)
+    for name in sorted(stored.keys() - jobs - failures.keys()):
+        par = stored[name].attributes["inputs"]["par name"]
+        if key := next((key for key in renamed if key not in stored and par.startswith(f"{key}.")), None):
+            renamed[name] = renamed.pop(key)
+    return renamed
+
+
 def _staleness(group: Group) -> dict[str, Any]:
     return {"stale": group.attributes["stale"], "failure": group.attributes.get("failure")}
 
 
 @contextmanager
-def open_campaign(config: Config, variants: Sequence[Variant], out: str | Path) -> Iterator[Campaign]:
+def open_campaign(
+    config: Config, variants: Sequence[Variant], out: str | Path, recorded: Mapping[str, Any] | None = None
+) -> Iterator[Campaign]:
     """Holds the store's lock. Bad usage is refused before the store is touched."""
     store = Store.at(out)
     store.attributes()
     release = discover(config)
     jobs, unclaimed = make_jobs(config, release.sources, variants)
     chosen = [variant.ephemeris for variant in variants if variant.ephemeris]
-    reference = load_reference(config, chosen, (job.ephemeris(variant) for job in jobs for variant in variants))
-    campaign = Campaign(config, variants, store, reference, failures=release.failures, warnings=release.warnings)
+    reference = load_reference(
+        config, chosen, (job.ephemeris(variant) for job in jobs for variant in variants), recorded
+    )
+    campaign = Campaign(
+        config, variants, store, reference, failures=release.failures, warnings=[*reference.warnings, *release.warnings]
+    )
     if unclaimed:
         campaign.warnings.append(
             f"{len(unclaimed)} keys of the noise dictionaries are for no pulsar of this run: {', '.join(unclaimed)}."
         )
 
-    with store.folder.locked():
+    with store.folder.locked() as folder:
+        store = campaign.store = Store(folder)
         before, stored = store.attributes(), store.pulsars()
+        # After a loss of power, a group can be in place without all of its bytes.
+        suspect = before is not None and not before.get("complete")
+        if suspect and (array := store.group("array")) and not array.is_whole():
+            folder.remove("array")
         for job in sorted(jobs, key=lambda job: -_size(job, stored.get(job.name))):
             campaign.reasons[job.name] = reasons_to_redo(job, reference, stored.get(job.name))
+            if suspect and not campaign.reasons[job.name] and not stored[job.name].is_whole():
+                campaign.reasons[job.name] = ["stored result is damaged"]
             if campaign.reasons[job.name]:
                 campaign.jobs.append(job)
         campaign.unchanged = sorted(name for name, reasons in campaign.reasons.items() if not reasons)
-        store.begin(before or {})
         yield campaign
 
 

@@ -29,7 +29,8 @@ def _compare(old: Group, values: Mapping[str, Any], attributes: Mapping[str, Any
     names, here, there = np.intersect1d(values["parameter"], old.array("parameter"), return_indices=True)
     earlier = TwoFloat(old.array("parameter_value"), old.array("parameter_value_low"))[there]
     shift = (TwoFloat(values["parameter_value"], values["parameter_value_low"])[here] - earlier).high
-    sigmas = shift / old.array("parameter_uncertainty")[there]
+    sigma = old.array("parameter_uncertainty")[there]
+    sigmas = np.divide(shift, sigma, out=np.zeros_like(shift), where=sigma > 0)
     return {
         "new_pulsar": False,
         "new_toas": int(np.sum(~np.isin(now, before))),

@@ -1,100 +1,80 @@
 """Running a campaign's stages on a dask.distributed cluster: a task for each chunk, and one for each fit."""
 
-import logging
-import tempfile
+import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any
 
-import dask
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker
 
-from ..timing.errors import UsageError
+from ..timing.errors import PtaflowError
 from .campaign import Campaign
 from .datasets import Pulsar
+from .fingerprint import software
 from .ingest import Ingested, ingest
-from .local import WORKER_DIED, Progress
+from .local import WORKER_DIED, Progress, available_cores
+from .schedulers import connect
 from .stages import STAGES, clock_key
 from .steps import Failure, Outcome, fit_and_store, guarded
 
-CONNECT_SECONDS = 15
-_QUIET = {
-    "distributed.admin.large-graph-warning-threshold": "1GB",  # the reference data, sent once
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.limit": "1h",
-    "logging.distributed": "critical",
-}
-
-
-@contextmanager
-def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
-    """A client of the scheduler at that address, or of a local cluster that lasts as long."""
-    with dask.config.set(_QUIET), tempfile.TemporaryDirectory(prefix="ptaflow-") as scratch:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        if scheduler:
-            try:
-                client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError) as problem:
-                raise UsageError(
-                    f"no dask scheduler answers at {scheduler} ({problem}). Start one with `dask scheduler`."
-                ) from None
-            with client:
-                yield client
-            return
-        with (
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                local_directory=scratch,
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
+# A wave takes pulsars until it has this many TOAs a worker, counting each variant. A TOA holds about 1 kB.
+WAVE_TOAS = 300_000
+# How long a scheduler that is not a batch system's may be without workers.
+WORKERLESS_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
 class _Outline:
     """What the driver needs to know of a pulsar in order to map over it."""
 
-    chunks: int
+    toas: int
     clock_keys: list[tuple[str, str]]  # for each variant
 
 
 class ClusterRun:
-    """Call `ingest`, `map` for each stage in order, then `fit`. The TOAs stay on the workers throughout."""
+    """While pulsars are `waiting`, call `ingest`, `map` for each stage in order, then `fit`: that is one wave.
 
-    def __init__(self, client: Client, campaign: Campaign, progress: Progress) -> None:
-        self._client, self._campaign, self._progress = client, campaign, progress
-        self._outcomes: dict[str, Outcome] = {}
+    The TOAs stay on the workers throughout, and only one wave's are in memory.
+    """
+
+    def __init__(self, client: Client, campaign: Campaign, progress: Progress, patience: float) -> None:
+        self._client, self._campaign, self._progress, self._patience = client, campaign, progress, patience
+        self.waiting = deque(campaign.jobs)
+        self.outcomes: dict[str, Outcome] = {}
         self._ingested: dict[str, Future] = {}
         self._pulsars: dict[str, list[Future]] = {}  # by variant
         self._chunks: dict[str, list[list[Future]]] = {}  # by variant, then along the TOAs
         self._clock_keys: dict[str, list[tuple[str, str]]] = {}
         # As a task and not scattered, so that the scheduler can make it again if a worker dies.
-        self._reference = self._submit("reference", _same, campaign.reference) if campaign.jobs else None
+        self._reference = self._submit("reference", _same, campaign.reference.for_workers())
 
     def ingest(self) -> None:
-        self._ingested = {job.name: self._submit("ingest", ingest, job) for job in self._campaign.jobs}
-        outlines = {name: self._submit("outline", _outline, future) for name, future in self._ingested.items()}
-        for name, outline in self._gather("ingest", outlines).items():
+        """A pulsar's size is known only once it is read, so no more are read at a time than the workers can take."""
+        finished, reading = SimpleQueue[str](), dict[str, Future]()
+        toas, total = 0, len(self._campaign.jobs)
+        self._progress("ingest", total - len(self.waiting), total)
+        while True:
+            threads = self._client.nthreads().values()
+            while self.waiting and toas < WAVE_TOAS * max(len(threads), 1) and len(reading) <= sum(threads):
+                job = self.waiting.popleft()
+                self._ingested[job.name] = self._submit("ingest", ingest, job)
+                reading[job.name] = self._submit("outline", _outline, self._ingested[job.name])
+                reading[job.name].add_done_callback(lambda _, name=job.name: finished.put(name))
+            if not reading:
+                return
+            name = self._next(finished)
+            outline = _result(reading.pop(name))
+            self._progress("ingest", total - len(self.waiting) - len(reading), total)
             if isinstance(outline, Failure):
-                self._outcomes[name] = outline
+                self.outcomes[name] = outline
                 del self._ingested[name]
-                continue
-            ingested, keys = self._ingested[name], outline.clock_keys
-            split = {key: self._submit("split", Ingested.chunks, ingested, keys.index(key)) for key in set(keys)}
-            chunks = {
-                key: [self._submit("chunk", list.__getitem__, whole, k) for k in range(outline.chunks)]
-                for key, whole in split.items()
-            }
-            self._clock_keys[name], self._chunks[name] = keys, [chunks[key] for key in keys]
-            self._pulsars[name] = [self._submit("model", _pulsar, ingested, variant) for variant in range(len(keys))]
+            else:
+                toas += outline.toas * len(outline.clock_keys)
+                self._split(name, outline)
 
     def map(self, stage: str) -> None:
         for name, variants in self._chunks.items():
@@ -107,7 +87,7 @@ class ClusterRun:
         futures = {future.key: future for variants in self._chunks.values() for chunks in variants for future in chunks}
         self._wait(stage, list(futures.values()))
 
-    def fit(self) -> dict[str, Outcome]:
+    def fit(self) -> None:
         fits = {}
         for name in list(self._chunks):
             chunks = [future for variant in self._chunks.pop(name) for future in variant]
@@ -116,19 +96,88 @@ class ClusterRun:
             )
             del chunks  # so that each pulsar's TOAs are freed as its fit ends
         self._pulsars.clear()
-        return self._outcomes | self._gather("fit", fits)
+        # Each result is taken as it comes: left on a worker that then died, the pulsar would be done twice.
+        names, finished = {future.key: name for name, future in fits.items()}, self._watch(list(fits.values()))
+        while fits:
+            self._progress("fit", len(self.outcomes), len(self._campaign.jobs))
+            name = names[self._next(finished)]
+            self.outcomes[name] = _result(fits.pop(name))
+
+    def _split(self, name: str, outline: _Outline) -> None:
+        ingested, keys = self._ingested[name], outline.clock_keys
+        count = -(-outline.toas // self._campaign.config.chunk_size)
+        split = {key: self._submit("split", Ingested.chunks, ingested, keys.index(key)) for key in set(keys)}
+        chunks = {
+            key: [self._submit("chunk", list.__getitem__, whole, k) for k in range(count)]
+            for key, whole in split.items()
+        }
+        self._clock_keys[name], self._chunks[name] = keys, [chunks[key] for key in keys]
+        self._pulsars[name] = [self._submit("model", _pulsar, ingested, variant) for variant in range(len(keys))]
 
     def _submit(self, label: str, step: Callable[..., Any], *arguments: Any) -> Future:
-        return self._client.submit(guarded, step, *arguments, key=f"{label}-{uuid.uuid4().hex}")
+        return self._client.submit(_on_worker, software(), step, *arguments, key=f"{label}-{uuid.uuid4().hex}")
 
     def _wait(self, stage: str, futures: Sequence[Future]) -> None:
-        self._progress(stage, 0, len(futures))
-        for done, _ in enumerate(as_completed(futures, raise_errors=False, loop=self._client.loop), start=1):
+        finished = self._watch(futures)
+        for done in range(len(futures)):
             self._progress(stage, done, len(futures))
+            self._next(finished)
 
-    def _gather(self, stage: str, futures: Mapping[str, Future]) -> dict[str, Any]:
-        self._wait(stage, list(futures.values()))
-        return {name: _result(future) for name, future in futures.items()}
+    def _watch(self, futures: Sequence[Future]) -> SimpleQueue[Any]:
+        """A queue that gets each one's key as it ends."""
+        finished = SimpleQueue[Any]()
+        for future in futures:
+            future.add_done_callback(lambda done: finished.put(done.key))
+        return finished
+
+    def _next(self, finished: SimpleQueue[Any]) -> Any:
+        """Dask itself would wait for ever on a cluster that has no workers."""
+        last_seen = time.monotonic()
+        while True:
+            try:
+                return finished.get(timeout=1)
+            except Empty:
+                if self._client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > self._patience:
+                    raise PtaflowError(
+                        f"the cluster has had no worker for {self._patience:.0f} s. Start some, or see the batch jobs' "
+                        "output, and run again: finished pulsars are kept."
+                    ) from None
+
+
+@contextmanager
+def open_cluster(
+    campaign: Campaign, workers: int | None, scheduler: str | None, progress: Progress
+) -> Iterator[ClusterRun]:
+    """On `scheduler`; else on `workers` local ones; else as the table [cluster] says; else on a worker a core."""
+    batch = None if workers or scheduler else campaign.config.cluster
+    with connect(scheduler, workers or available_cores(), batch) as client:
+        campaign.begin()
+        try:
+            yield ClusterRun(client, campaign, progress, batch.wait_minutes * 60 if batch else WORKERLESS_SECONDS)
+        except Exception as problem:
+            if client.status == "running" and not isinstance(problem, OSError):
+                raise
+            raise PtaflowError(
+                "the dask scheduler has gone. Start it and run again: finished pulsars are kept."
+            ) from None
+
+
+def run_on_cluster(campaign: Campaign, scheduler: str | None, progress: Progress) -> dict[str, Outcome]:
+    with open_cluster(campaign, None, scheduler, progress) as run:
+        while run.waiting:
+            run.ingest()
+            for stage in STAGES:
+                run.map(stage)
+            run.fit()
+        return run.outcomes
+
+
+def _on_worker(expected: str, step: Callable[..., Any], *arguments: Any) -> Any:
+    if software() != expected:
+        return Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all.")
+    return guarded(step, *arguments)
 
 
 def _result(future: Future) -> Any:
@@ -147,17 +196,8 @@ def _same(value: Any) -> Any:
 
 
 def _outline(ingested: Ingested) -> _Outline:
-    count = -(-len(ingested.readings[0].toas) // ingested.job.config.chunk_size)
-    return _Outline(count, [clock_key(reading.pulsar) for reading in ingested.readings])
+    return _Outline(len(ingested.readings[0].toas), [clock_key(reading.pulsar) for reading in ingested.readings])
 
 
 def _pulsar(ingested: Ingested, variant: int) -> Pulsar:
     return ingested.readings[variant].pulsar
-
-
-def run_on_cluster(client: Client, campaign: Campaign, progress: Progress) -> dict[str, Outcome]:
-    run = ClusterRun(client, campaign, progress)
-    run.ingest()
-    for stage in STAGES:
-        run.map(stage)
-    return run.fit()

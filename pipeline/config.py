@@ -31,6 +31,16 @@ def _check_clock(name: str) -> str:
     return name.upper()
 
 
+def _resolve_store(location: str, info: ValidationInfo) -> str:
+    return location if "://" in location else str(_resolve(Path(location), info))
+
+
+def _check_walltime(text: str) -> str:
+    if not re.fullmatch(r"(\d+-)?\d+:\d\d:\d\d", text):
+        raise ValueError("should be hours:minutes:seconds, such as '01:30:00'")
+    return text
+
+
 # A relative path starts from the configuration's folder, or for an option from the working folder.
 Located = Annotated[Path, AfterValidator(_resolve)]
 EphemerisName = Annotated[str, BeforeValidator(str), Field(min_length=1), AfterValidator(_resolve_ephemeris)]
@@ -103,6 +113,34 @@ class CompareConfig(Section):
     dialects: tuple[DialectChoice, ...] = Field(default=(), description="Dialects for it")
 
 
+class ClusterConfig(Section):
+    kind: Literal["slurm", "pbs"] = Field(description="The batch system that starts the workers")
+    jobs: int = Field(default=1, ge=1, description="Batch jobs to submit")
+    cores: int = Field(default=4, ge=1, description="Cores of each job, with a worker on each")
+    memory_gb: float = Field(default=8.0, gt=0, description="Memory of each job, shared among its workers")
+    walltime: Annotated[str, AfterValidator(_check_walltime)] = Field(
+        default="01:00:00", description="Time limit of each job"
+    )
+    queue: str | None = Field(default=None, description="Queue or partition")
+    account: str | None = Field(default=None, description="Account to charge")
+    interface: str | None = Field(default=None, description="Network interface of scheduler and workers, such as `ib0`")
+    directives: tuple[str, ...] = Field(default=(), description="More `#SBATCH` or `#PBS` options")
+    prologue: tuple[str, ...] = Field(default=(), description="Shell commands that each job runs first")
+    log_dir: Located | None = Field(default=None, description="A folder for the jobs' output")
+    wait_minutes: float = Field(default=60.0, gt=0, description="How long to wait with no worker before giving up")
+
+
+class NightlyConfig(Section):
+    out: Annotated[str, AfterValidator(_resolve_store)] | None = Field(
+        default=None, description="The store that `ptaflow serve` keeps up to date: a folder or an `s3://` address"
+    )
+    cron: str = Field(default="0 3 * * *", description="When it runs: minute, hour, day, month, weekday")
+    timezone: str = Field(default="UTC", description="The time zone of `cron`")
+    retries: int = Field(default=3, ge=0, description="Further tries at refreshing the reference data")
+    retry_seconds: float = Field(default=120.0, ge=0, description="The wait before each")
+    rms_jump: float = Field(default=1.2, gt=1, description="Report an rms that grew or shrank by this factor")
+
+
 class Config(Section):
     source: Located | None = Field(default=None, description="A release folder to search for par and tim files")
     exclude: tuple[str, ...] = Field(default=(), description="Patterns of files or folders in it to pass over")
@@ -112,7 +150,9 @@ class Config(Section):
     )
     ephemeris_dir: Located | None = Field(default=None, description="A folder to search first for ephemerides by name")
     clock: ClockName | None = Field(default=None, description="A realisation of TT, in place of each par file's CLK")
-    clock_dir: Located | None = Field(default=None, description="The folder of clock files; `$TEMPO2/clock` by default")
+    clock_dir: Located | None = Field(
+        default=None, description="The folder of clock files; else `$TEMPO2/clock`, else the IPTA's in the cache"
+    )
     dialect: DialectChoice = Field(default="auto", description="Whose conventions to follow")
     waive: tuple[str, ...] = Field(default=(), description="Keys of par files to pass over, with a warning")
     provisional: Literal["mark", "refuse"] = Field(
@@ -125,6 +165,28 @@ class Config(Section):
     noise: NoiseConfig = NoiseConfig()
     array: ArrayConfig = ArrayConfig()
     compare: CompareConfig = CompareConfig()
+    nightly: NightlyConfig = NightlyConfig()
+    cluster: ClusterConfig | None = None
+
+
+TABLES: dict[str, type[Section]] = {
+    "": Config,
+    "pulsars": PulsarFiles,
+    "sites": SiteConfig,
+    "fit": FitConfig,
+    "noise": NoiseConfig,
+    "array": ArrayConfig,
+    "compare": CompareConfig,
+    "nightly": NightlyConfig,
+    "cluster": ClusterConfig,
+}
+# In TOML's words, where pydantic has Python's.
+_EXPECTED = {
+    "tuple_type": "a list in [brackets]",
+    "model_type": "a table",
+    "dict_type": "a table",
+    "path_type": "a path in quotes",
+}
 
 
 def load_config(source: str | Path, **options: Any) -> Config:
@@ -164,6 +226,11 @@ def with_options(config: Config, **options: Any) -> Config:
     return _validate(entries, Path.cwd(), None)
 
 
+def recorded_config(entries: dict[str, Any]) -> Config:
+    """From a run's provenance."""
+    return _validate(entries, Path.cwd(), None)
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(read_lines(path)))
@@ -180,11 +247,21 @@ def _validate(entries: dict[str, Any], folder: Path, file: Path | None) -> Confi
         raise UsageError("\n".join(_explain(problem, file) for problem in problems.errors())) from None
 
 
+def _hint(keys: list[str]) -> str:
+    """A setting under the wrong table is as common as a misspelt one."""
+    table, key = keys[0] if len(keys) > 1 else "", keys[-1]
+    for name, section in TABLES.items():
+        if key in section.model_fields:
+            return f" It belongs under [{name}]." if name else " It belongs at the top, before any [table]."
+    return suggestion(key, TABLES[table].model_fields)
+
+
 def _explain(problem: Any, file: Path | None) -> str:
     keys = [str(part) for part in problem["loc"] if not isinstance(part, int)]
     if problem["type"] == "extra_forbidden":
-        known = (name for section in Section.__subclasses__() for name in section.model_fields if name != keys[-1])
-        message = f"unknown setting '{'.'.join(keys)}'.{suggestion(keys[-1], known)}"
+        message = f"unknown setting '{'.'.join(keys)}'.{_hint(keys)}"
+    elif problem["type"] in _EXPECTED:
+        message = f"{'.'.join(keys)} should be {_EXPECTED[problem['type']]}, not {problem['input']!r}."
     elif problem["type"] == "missing":
         message = f"{'.'.join(keys)} is missing, or has too few values."
     else:

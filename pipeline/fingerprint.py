@@ -21,6 +21,12 @@ from .job import Job
 from .reference import Reference, digest
 from .store import Group
 
+# Entries of the configuration that bear on no pulsar's result, or that count by the content which they lead to.
+_NOT_SETTINGS = {
+    *("source", "exclude", "pulsars", "offline", "nightly", "cluster"),
+    *("ephemeris", "ephemeris_dir", "clock", "clock_dir", "dialect", "compare", "sites", "noise", "array"),
+}
+
 
 @cache
 def software() -> str:
@@ -41,7 +47,7 @@ def _describe_site(site: Site) -> list[Any]:
 def _before_reading(job: Job, reference: Reference) -> dict[str, Any]:
     config = job.config
     settings = {
-        **config.model_dump(mode="json", include={"waive", "provisional", "chunk_size", "fit"}),
+        **config.model_dump(mode="json", exclude=_NOT_SETTINGS),
         "noise": config.noise.model_dump(mode="json", exclude={"dictionaries"})
         | {"any": bool(config.noise.dictionaries)},
         "array": [config.array.harmonics, config.array.planets],
@@ -64,12 +70,18 @@ def fingerprint(
     """`tims` are the digests of the tim files by path, and `dates` the first and last that were evaluated."""
     return {
         **_before_reading(job, reference),
+        "par name": job.source.par.path.name,
         "tim files": {os.path.relpath(path, job.source.tim.parent): value for path, value in tims.items()},
         "clock files": reference.clocks.digests(chains),
         "clock folder": json_digest(reference.clocks.all_digests),
         "dates": list(dates),
         "Earth orientation": reference.orientation_digest(*dates),
     }
+
+
+def files_digest(inputs: Mapping[str, Any]) -> str:
+    """Of the pulsar's own files, among the `inputs` that `fingerprint` gave."""
+    return json_digest([inputs[key] for key in ("par file", "tim files", "noise dictionary")])[:16]
 
 
 def reasons_to_redo(job: Job, reference: Reference, stored: Group | None) -> list[str]:

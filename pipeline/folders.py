@@ -8,17 +8,19 @@ import socket
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
 from filelock import FileLock, Timeout
 
-from ..timing.errors import UsageError
+from ..timing.errors import PtaflowError, UsageError
 
 # Holds the lock and unfinished writes. It is the only part of a store that is not Zarr.
 WORK = ".ptaflow"
+# The workers of a writer that was killed hold its lock for a moment longer.
+LOCK_PATIENCE = 1.0  # s
 _CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 
@@ -42,15 +44,21 @@ class Folder(Protocol):
 
     def remove(self, key: str) -> None: ...
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other writers out, and clear up after one that died."""
-        yield
+    def locked(self) -> AbstractContextManager["Folder"]:
+        """Keep other writers out, and clear up after one that died.
+
+        Gives the folder to write through, which workers may be sent. It refuses to write once the lock has passed on.
+        """
+
+
+def this_process() -> str:
+    return f"process {os.getpid()} on {socket.gethostname()}"
 
 
 @dataclass(frozen=True)
 class LocalFolder:
     root: Path
+    holder: str = ""  # what the file `holder` says while this writer has the lock
 
     @property
     def location(self) -> str:
@@ -76,10 +84,12 @@ class LocalFolder:
 
     def replace(self, key: str, files: Iterable[tuple[str, bytes]]) -> None:
         draft, target = self._scratch(), self.root / key
+        self._check_holder()
         try:
             for name, content in files:
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 (draft / name).write_bytes(content)
+            self._check_holder()
             if not target.exists():
                 draft.rename(target)
             elif not _exchange(draft, target):
@@ -87,36 +97,56 @@ class LocalFolder:
                 shutil.rmtree(aside, ignore_errors=True)
                 aside.parent.mkdir(parents=True, exist_ok=True)
                 target.rename(aside)
-                draft.rename(target)
+                try:
+                    draft.rename(target)
+                except OSError:
+                    aside.rename(target)
+                    raise
                 aside.rename(draft)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
     def remove(self, key: str) -> None:
         with suppress(FileNotFoundError):
-            shutil.rmtree((self.root / key).rename(self._scratch()))
+            _delete((self.root / key).rename(self._scratch()))
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self) -> Iterator["LocalFolder"]:
         work = self.root / WORK
         try:
             work.mkdir(parents=True, exist_ok=True)
             # The system frees this lock when its holder dies.
-            lock = FileLock(work / "lock").acquire(timeout=0)
+            lock = FileLock(work / "lock").acquire(timeout=LOCK_PATIENCE)
         except Timeout:
-            holder = (work / "holder").read_text() if (work / "holder").is_file() else "another process"
+            holder = self._present_holder().partition("\n")[0] or "another process"
             raise UsageError(
                 f"{self.root}: is being written by {holder}. Wait for it, or give another --out."
             ) from None
         except OSError as problem:
             raise UsageError(f"{self.root}: cannot be written ({problem.strerror}). Give another --out.") from None
         with lock:
+            (work / "holder").unlink(missing_ok=True)
             self._recover()
-            (work / "holder").write_text(f"process {os.getpid()} on {socket.gethostname()}")
+            holder = f"{this_process()}\n{uuid.uuid4().hex}"
             try:
-                yield
+                (work / "holder").write_text(holder)
+                yield replace(self, holder=holder)
             finally:
                 (work / "holder").unlink(missing_ok=True)
+
+    def _present_holder(self) -> str:
+        try:
+            return (self.root / WORK / "holder").read_text()
+        except FileNotFoundError:
+            return ""
+
+    def _check_holder(self) -> None:
+        """A cluster's worker can outlive its run, or be on a machine that does not have the store."""
+        if self.holder and self._present_holder() != self.holder:
+            raise PtaflowError(
+                f"{self.root}: {socket.gethostname()} does not see this run's lock there. Put the store on a file "
+                "system that all workers share, or on S3."
+            )
 
     def _recover(self) -> None:
         """Put back any group that was moved aside for a replacement that never came."""
@@ -125,10 +155,17 @@ class LocalFolder:
             if not (target := self.root / aside.relative_to(replaced)).exists():
                 aside.rename(target)
         for leftover in (replaced, *(self.root / WORK).glob("draft-*")):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink(missing_ok=True)
+            _delete(leftover)
 
     def _scratch(self) -> Path:
         return self.root / WORK / f"draft-{uuid.uuid4().hex}"
+
+
+def _delete(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _exchange(first: Path, second: Path) -> bool:

@@ -28,6 +28,7 @@ def available_cores() -> int:
 
 
 def run_locally(campaign: Campaign, workers: int, progress: Progress) -> dict[str, Outcome]:
+    campaign.begin()
     jobs, outcomes = campaign.jobs, dict[str, Outcome]()
     if min(workers, len(jobs)) > 1:
         results = _in_processes(campaign, workers, lambda: progress("pulsars", 0, len(jobs)))
@@ -56,7 +57,8 @@ def _pool(
     # Forking saves each worker its imports, but is safe only on Linux and before any thread has started.
     method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
     context = multiprocessing.get_context(method)
-    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, _start_worker, (campaign.reference, campaign.store))
+    shared = campaign.reference.for_workers(), campaign.store, os.getpid()
+    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, _start_worker, shared)
     try:
         futures = {pool.submit(_process, job): job.name for job in jobs}
         started()
@@ -69,16 +71,15 @@ def _pool(
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(reference: Reference, store: Store) -> None:
+def _start_worker(reference: Reference, store: Store, parent: int) -> None:
     global _shared
     _shared = reference, store
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(parent,), daemon=True).start()
 
 
-def _die_with_parent() -> None:
-    """An orphan would go on writing to a store that another run may hold by then."""
-    parent = os.getppid()
+def _die_with_parent(parent: int) -> None:
+    """An orphan would go on working for nobody, and a forked one would keep the store's lock."""
     while os.getppid() == parent:
         threading.Event().wait(0.05)
     os._exit(1)

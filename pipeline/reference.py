@@ -1,14 +1,20 @@
 """The reference data of a run, gathered once and in memory, so that a worker needs no files of its own for it."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..data_catalog.cache import Cache
+from ..data_catalog.catalog import CLOCK_INDEX
 from ..data_catalog.clocks import ClockLibrary, default_clock_folder
+from ..data_catalog.download import Fetched, fetch_clocks, fetch_iers, is_offline
 from ..data_catalog.ephemerides import find_ephemeris, read_ephemeris
-from ..data_catalog.iers import read_orientation
+from ..data_catalog.iers import LEAP_SECONDS, leap_second_table, newest_tables, read_orientation
 from ..timing.earth_rotation import EarthOrientation
 from ..timing.ephemeris import Ephemeris
 from ..timing.errors import PtaflowError, UsageError
@@ -38,6 +44,16 @@ class Reference:
     orientation: EarthOrientation
     ephemerides: Mapping[str, LoadedEphemeris]  # by the name or path that was asked for
     missing: Mapping[str, str] = field(default_factory=dict)  # why each of the others could not be had
+    iers_tables: Mapping[str, bytes] = field(default_factory=dict)  # the files that `orientation` was read from
+    warnings: Sequence[str] = ()
+
+    @cached_property
+    def iers_digests(self) -> dict[str, str]:
+        return {name: digest(content) for name, content in self.iers_tables.items()}
+
+    def for_workers(self) -> "Reference":
+        """Without what only the run's record needs."""
+        return replace(self, iers_tables={})
 
     def ephemeris(self, name: str) -> LoadedEphemeris:
         if name in self.missing:
@@ -54,14 +70,27 @@ class Reference:
         )
 
 
-def load_reference(config: Config, chosen: Iterable[str], from_par_files: Iterable[str] = ()) -> Reference:
-    """An ephemeris that the user chose must be there; one that a par file names fails only that pulsar."""
-    orientation = read_orientation()
-    clocks = ClockLibrary.from_folder(config.clock_dir or default_clock_folder())
+def load_reference(
+    config: Config, chosen: Iterable[str], from_par_files: Iterable[str] = (), recorded: Mapping[str, Any] | None = None
+) -> Reference:
+    """An ephemeris that the user chose must be there; one that a par file names fails only that pulsar.
+
+    With `recorded`, the provenance of an earlier run, the tables are the revisions that it used.
+    """
+    cache, warnings = Cache.default(), list[str]()
+    if recorded:
+        clock_files, tables = (_recall(cache, recorded[key]) for key in ("clock_files", "iers_files"))
+        clocks = ClockLibrary(clock_files, leap_second_table(tables[LEAP_SECONDS]), "the recorded run")
+    else:
+        tables = newest_tables(cache.root / "iers")
+        clocks = ClockLibrary.from_folder(own_clock_folder(config) or _cached_clocks(cache, config.offline, warnings))
+        clocks = replace(clocks, leap_seconds=leap_second_table(tables[LEAP_SECONDS]))
+    orientation = read_orientation(tables)
+
     required, loaded, missing = set(chosen), {}, {}
     for name in sorted({*required, *from_par_files}):
         try:
-            path = find_ephemeris(name, [config.ephemeris_dir] if config.ephemeris_dir else [])
+            path = find_ephemeris(name, [config.ephemeris_dir] if config.ephemeris_dir else [], config.offline)
             ephemeris = read_ephemeris(path, ephemeris_label(name))
         except PtaflowError as problem:
             if name in required:
@@ -70,7 +99,50 @@ def load_reference(config: Config, chosen: Iterable[str], from_par_files: Iterab
         else:
             system = SolarSystem(ephemeris, TimeEphemeris(ephemeris), orientation)
             loaded[name] = LoadedEphemeris(system, str(path.absolute()), _ephemeris_digest(ephemeris))
-    return Reference(clocks, orientation, loaded, missing)
+    for name, used in recorded["ephemerides"].items() if recorded else ():
+        if name in missing:
+            raise UsageError(missing[name])
+        if name in loaded and loaded[name].digest != used["coefficients_sha256"]:
+            raise UsageError(
+                f"{loaded[name].path}: is not the ephemeris that the recorded run read from {used['path']}. Put that "
+                "file back."
+            )
+    return Reference(clocks, orientation, loaded, missing, tables, warnings)
+
+
+def own_clock_folder(config: Config) -> Path | None:
+    """None where the run takes the IPTA's files from the cache."""
+    return config.clock_dir or default_clock_folder()
+
+
+def keep_revisions(reference: Reference, clock_files: Iterable[str]) -> None:
+    """Copy the tables that a run used to the cache, so that it can be repeated once they have been revised."""
+    cache = Cache.default()
+    for name in clock_files:
+        cache.keep(reference.clocks.contents[name], reference.clocks.all_digests[name])
+    for name, content in reference.iers_tables.items():
+        cache.keep(content, reference.iers_digests[name])
+
+
+def refresh_reference(config: Config) -> Fetched:
+    """Download tonight's revisions of the tables that this configuration takes from the cache."""
+    if is_offline(config.offline):
+        return Fetched()
+    cache = Cache.default()
+    return fetch_iers(cache) | (Fetched() if own_clock_folder(config) else fetch_clocks(cache, refresh=True))
+
+
+def _cached_clocks(cache: Cache, offline: bool, warnings: list[str]) -> Path | None:
+    if not is_offline(offline) and (fetched := fetch_clocks(cache)).failures:
+        warnings.append(f"the IPTA's clock files are not all in the cache: {fetched.explain()}")
+    return cache.root / "clock" if cache.has(CLOCK_INDEX) else None
+
+
+def _recall(cache: Cache, digests: Mapping[str, str]) -> dict[str, bytes]:
+    try:
+        return {name: cache.recall(name, value) for name, value in sorted(digests.items())}
+    except PtaflowError as problem:
+        raise UsageError(str(problem)) from None
 
 
 def _ephemeris_digest(ephemeris: Ephemeris) -> str:

@@ -1,6 +1,6 @@
 """Running or comparing an array from Python, without Prefect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,13 @@ from .variants import Variant, compared_variants, single_variant
 
 
 def run(
-    source: str | Path, out: str | Path, *, workers: int = 1, scheduler: str | None = None, **options: Any
+    source: str | Path, out: str | Path, *, workers: int | None = None, scheduler: str | None = None, **options: Any
 ) -> RunResult:
     """Process a release folder or a TOML configuration into the store `out`, redoing only what has changed.
 
     `options` are entries of the configuration, such as `ephemeris="DE440"` or `fit={"estimate_noise": True}`.
-    The work is done in this process, in `workers` processes, or on the dask scheduler at the address `scheduler`.
+    The work is done in this process, in `workers` processes, on the dask scheduler at the address `scheduler`,
+    or else in the batch jobs of the configuration's table `cluster`.
     Bad usage raises `UsageError`. A pulsar that fails does not raise: see `RunResult.failures`.
     """
     config = load_config(source, **options)
@@ -31,7 +32,7 @@ def compare(
     ephemerides: Sequence[str | Path] = (),
     clocks: Sequence[str] = (),
     dialects: Sequence[str] = (),
-    workers: int = 1,
+    workers: int | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> RunResult:
@@ -58,16 +59,23 @@ def execute(
     config: Config,
     variants: Sequence[Variant],
     out: str | Path,
-    workers: int,
+    workers: int | None,
     scheduler: str | None,
     progress: Progress = no_progress,
+    recorded: Mapping[str, Any] | None = None,
 ) -> RunResult:
-    if workers < 1:
-        raise UsageError(f"workers must be at least 1, not {workers}.")
-    if scheduler is None:
-        with open_campaign(config, variants, out) as campaign:
-            return campaign.finish(run_locally(campaign, workers, progress))
-    from .cluster import connect, run_on_cluster  # distributed is slow to import
+    """With neither `workers` nor `scheduler`: as the table [cluster] says, or else in this process."""
+    check_workers(workers, scheduler)
+    with open_campaign(config, variants, out, recorded) as campaign:
+        if campaign.jobs and (scheduler or (config.cluster and not workers)):
+            from .cluster import run_on_cluster  # distributed is slow to import
 
-    with connect(scheduler, workers) as client, open_campaign(config, variants, out) as campaign:
-        return campaign.finish(run_on_cluster(client, campaign, progress))
+            return campaign.finish(run_on_cluster(campaign, scheduler, progress))
+        return campaign.finish(run_locally(campaign, workers or 1, progress))
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and workers < 1:
+        raise UsageError(f"workers must be at least 1, not {workers}.")
+    if workers and scheduler:
+        raise UsageError("--workers sizes a local cluster and --scheduler names another. Give one of them.")

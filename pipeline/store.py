@@ -42,6 +42,16 @@ class Group:
             ) from None
         return values[variant, ...] if name != "variant" and metadata["dimension_names"][:1] == ["variant"] else values
 
+    def is_whole(self) -> bool:
+        """Whether every chunk is there and has its checksum."""
+        try:
+            for name in members_of(self.metadata):
+                json.loads(self.folder.read(f"{self.path}/{name}/{METADATA}"))
+                self.array(name)
+        except (PtaflowError, FileNotFoundError, ValueError):
+            return False
+        return True
+
 
 @dataclass(frozen=True)
 class Store:
@@ -49,7 +59,15 @@ class Store:
 
     @classmethod
     def at(cls, location: str | Path) -> "Store":
-        return cls(LocalFolder(Path(location).expanduser().absolute()))
+        """A path, or an address `s3://BUCKET/PATH`."""
+        scheme, found, rest = str(location).partition("://")
+        if not found or scheme == "file":
+            return cls(LocalFolder(Path(rest if found else location).expanduser().absolute()))
+        if scheme != "s3":
+            raise UsageError(f"{location}: a store is a folder or an s3:// address. Give one of those.")
+        from .s3_folder import S3Folder  # fsspec is slow to import
+
+        return cls(S3Folder(rest.strip("/")))
 
     def attributes(self) -> dict[str, Any] | None:
         """The root's, or None where there is nothing yet. Anything else than a store that we can read is refused."""
@@ -69,15 +87,24 @@ class Store:
     def group(self, path: str) -> Group | None:
         try:
             metadata = json.loads(self.folder.read(f"{path}/{METADATA}".lstrip("/")))
-        except (FileNotFoundError, NotADirectoryError, ValueError):
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
             return None
-        return Group(self.folder, path, metadata) if isinstance(metadata, dict) and "attributes" in metadata else None
+        return (
+            Group(self.folder, path, metadata)
+            if isinstance(metadata, dict) and isinstance(metadata.get("attributes"), dict)
+            else None
+        )
 
     def pulsar_names(self) -> list[str]:
-        return [name for name in self.folder.names("pulsars") if name != METADATA]
+        return [name for name in self.folder.names("pulsars") if name != METADATA and not name.startswith(".")]
 
     def pulsars(self) -> dict[str, Group]:
         return {name: group for name in self.pulsar_names() if (group := self.group(f"pulsars/{name}"))}
+
+    def history(self) -> list[dict[str, Any]]:
+        """The record of each finished run, the oldest first."""
+        runs = self.group("runs")
+        return [json.loads(record) for record in runs.array("run_record")] if runs else []
 
     def begin(self, attributes: Mapping[str, Any]) -> None:
         """Until `finish`, readers list the groups for themselves, and the array's products are marked stale."""
@@ -90,7 +117,11 @@ class Store:
         self.folder.replace(path, encode_group(data, chunk_size))
 
     def update(self, group: Group, **attributes: Any) -> None:
-        metadata = {**group.metadata, "attributes": {**group.attributes, **attributes}}
+        """An attribute given as None is removed."""
+        merged = {
+            key: value for key, value in (group.attributes | attributes).items() if attributes.get(key, 0) is not None
+        }
+        metadata = {**group.metadata, "attributes": merged}
         self.folder.write(f"{group.path}/{METADATA}", dump(metadata))
 
     def remove_pulsars(self, names: Iterable[str]) -> None:

@@ -1,0 +1,110 @@
+"""Where a dask cluster comes from: a scheduler that is already up, a batch system, or this machine."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster
+
+from ..timing.errors import UsageError
+from .config import ClusterConfig
+
+CONNECT_SECONDS = 15
+_SETTINGS = {
+    "distributed.admin.large-graph-warning-threshold": "1GB",  # the reference data, sent once
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    "logging.distributed": "critical",
+    # Workers then share one round of imports: see `flows.launch`.
+    "distributed.worker.multiprocessing-method": "forkserver" if sys.platform == "linux" else "spawn",
+}
+# The scheduler always serves a few pages; this keeps them on loopback and off a fixed port.
+_NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int, batch: ClusterConfig | None = None) -> Iterator[Client]:
+    """A client of the scheduler at that address; else of batch jobs or local workers that last as long as it."""
+    with dask.config.set(_SETTINGS):
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        if scheduler:
+            with _client_of(scheduler) as client:
+                yield client
+            return
+        with (
+            _batch_cluster(batch) if batch else _local_cluster(workers) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+
+
+def _client_of(scheduler: str) -> Client:
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as problem:
+        raise UsageError(
+            f"no dask scheduler answers at {scheduler} ({problem}). Start one with `dask scheduler`."
+        ) from None
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[LocalCluster]:
+    with (
+        tempfile.TemporaryDirectory(prefix="ptaflow-") as scratch,
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=dict(_NO_DASHBOARD),
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+@contextmanager
+def _batch_cluster(batch: ClusterConfig) -> Iterator[Any]:
+    try:
+        from dask_jobqueue import PBSCluster, SLURMCluster
+    except ImportError:
+        raise UsageError("the table [cluster] needs dask-jobqueue. Install the extra ptaflow[cluster].") from None
+    try:
+        cluster = {"slurm": SLURMCluster, "pbs": PBSCluster}[batch.kind](
+            job_name="ptaflow",
+            cores=batch.cores,
+            processes=batch.cores,
+            memory=f"{batch.memory_gb}GB",
+            walltime=batch.walltime,
+            queue=batch.queue,
+            account=batch.account,
+            interface=batch.interface,
+            job_extra_directives=list(batch.directives),
+            job_script_prologue=list(batch.prologue),
+            log_directory=batch.log_dir and str(batch.log_dir),
+            scheduler_options=dict(_NO_DASHBOARD),
+            silence_logs=logging.CRITICAL,
+        )
+    except (ValueError, OSError) as problem:
+        raise UsageError(f"the table [cluster] cannot be used: {problem}") from None
+    with cluster:
+        try:
+            cluster.sync(_submit_jobs, cluster, batch.jobs)
+        except (RuntimeError, OSError, ValueError) as problem:
+            cluster.worker_spec.clear()
+            raise UsageError(
+                f"{batch.kind} did not take the workers' jobs. Check the table [cluster], or give --workers to run on "
+                f"this machine.\n{str(problem).strip()}"
+            ) from None
+        yield cluster
+
+
+async def _submit_jobs(cluster: Any, jobs: int) -> None:
+    """`scale` alone submits in the background, where a refusal is only logged."""
+    cluster.scale(jobs=jobs)
+    await cluster
