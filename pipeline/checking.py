@@ -1,16 +1,22 @@
 """Every problem in a release, found without running it."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
+from ..data_catalog.sites import site_table
+from ..timing.dialects import DIALECTS
 from ..timing.errors import PtaflowError, Report
+from ..timing.formats.tim import salvage_tim
+from ..timing.model import TimingModel
+from ..timing.toas import Toas
 from .config import Config
-from .discovery import discover
-from .ingest import ingest
-from .job import Job, make_jobs
+from .discovery import ParFile, discover
+from .ingest import ingest, read_model
+from .job import Job, configured_sites, make_jobs
 from .reference import Reference, load_reference
-from .variants import single_variant
+from .variants import Variant, single_variant
 
 
 @dataclass
@@ -31,36 +37,61 @@ def check_release(config: Config) -> Findings:
     findings = Findings({"": Report()})
     findings.reports[""].warnings += release.warnings + [f"noise key {key} is for no pulsar here." for key in unclaimed]
     for name, message in release.failures.items():
-        findings.reports.setdefault(name, Report()).errors.append(message)
+        findings.reports.setdefault(name, Report()).errors += message.split("\n")
+    for name, file in release.refused:
+        _check_lone_file(file, config, variants[0], findings.reports[name])
     for job in jobs:
         findings.reports[job.name] = _check_pulsar(job, reference)
+    for report in findings.reports.values():
+        report.errors, report.warnings = list(dict.fromkeys(report.errors)), list(dict.fromkeys(report.warnings))
     return findings
 
 
+def _check_lone_file(file: ParFile | Path, config: Config, variant: Variant, report: Report) -> None:
+    """What would go wrong next, once the file has its partner."""
+    own = Report()
+    if isinstance(file, ParFile):
+        read_model(file, config, variant.dialect, variant.clock, own)
+    else:
+        dialect = DIALECTS["tempo2" if variant.dialect == "auto" else variant.dialect]
+        salvage_tim(file, dialect, site_table(dialect.name, configured_sites(config, dialect.name)), own)
+    report.errors += own.errors
+
+
 def _check_pulsar(job: Job, reference: Reference) -> Report:
-    report, system = Report(), None
+    report, system, variant = Report(), None, job.variants[0]
     with report.collecting():
-        system = reference.ephemeris(job.ephemeris(job.variants[0])).system
+        system = reference.ephemeris(job.ephemeris(variant)).system
     try:
         reading = ingest(job, report).readings[0]
-    except PtaflowError:
-        return report  # which has the errors one by one
-    model, toas = reading.pulsar.model, reading.toas
+        model, toas = reading.pulsar.model, reading.toas
+    except PtaflowError as problem:
+        report.note(problem)
+        # What can be read still says which clocks and dates are needed.
+        model = read_model(job.source.par, job.config, variant.dialect, variant.clock, Report())
+        tim = salvage_tim(job.source.tim, model.dialect, job.site_table(model.dialect.name), Report())
+        if tim is None:
+            return report
+        toas = tim.toas
     if system:
         with report.collecting():
             system.time_ephemeris.offset_and_rate(np.array([toas.mjd.high.min(), toas.mjd.high.max()]), series=True)
-    late = toas.mjd.high > reference.orientation.measured_until
-    for number in range(len(toas.site_names)):  # one by one, so that each site without a chain is named
-        with report.collecting():
-            own = replace(toas, site=np.where(toas.site == number, number, -1))
-            found = reference.clocks.correct(
-                own, reading.pulsar.sites, model.settings.clock, model.dialect.named_clock_files
-            )
-            late |= found.correction.provisional
-    if count := int(np.sum(late & toas.used)):
-        note = report.error if job.config.provisional == "refuse" else report.warn
-        note(
-            toas.where(int(np.argmax(late & toas.used))),
-            f"{count} TOAs lie past the end of a clock file or of Earth orientation.",
-        )
+    _check_clocks(job, model, toas, reference, report)
     return report
+
+
+def _check_clocks(job: Job, model: TimingModel, toas: Toas, reference: Reference, report: Report) -> None:
+    try:
+        clock = replace(model, parameters={"CLK": model["CLK"]} if "CLK" in model else {}).settings.clock
+    except PtaflowError:
+        clock = "TT(TAI)"  # the par file's has been reported
+    table, late = job.site_table(model.dialect.name), toas.mjd.high > reference.orientation.measured_until
+    for number, name in enumerate(toas.site_names):  # one by one, so that each site without a chain is named
+        if name in table:
+            with report.collecting():
+                own = replace(toas, site=np.where(toas.site == number, 0, -1))
+                found = reference.clocks.correct(own, [table[name]], clock, model.dialect.named_clock_files)
+                late |= found.correction.provisional
+    if len(rows := np.flatnonzero(late & toas.used)):
+        note = report.error if job.config.provisional == "refuse" else report.warn
+        note(toas.where(rows[0]), f"{len(rows)} TOAs lie past the end of a clock file or of Earth orientation.")

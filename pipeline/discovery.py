@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from itertools import combinations
@@ -16,7 +17,9 @@ from ..timing.arrays import Floats
 from ..timing.errors import PtaflowError, UsageError
 from ..timing.formats.par import skim_par
 from ..timing.formats.text import read_lines
+from ..timing.formats.tim_includes import included_by
 from ..timing.terms.astrometry import initial_direction
+from ..timing.validation import check_name
 from .config import Config
 
 _DESIGNATION = re.compile(r"[JB]?(\d{4}[-+]\d{2,4})", re.IGNORECASE)
@@ -54,6 +57,13 @@ class Release:
     sources: list[Source] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)  # by pulsar
     warnings: list[str] = field(default_factory=list)
+    # The files of the pulsars that failed, which may have further faults of their own.
+    refused: list[tuple[str, ParFile | Path]] = field(default_factory=list)
+
+    def refuse(self, name: str, message: str, *files: ParFile | Path) -> None:
+        earlier = self.failures.get(name)
+        self.failures[name] = f"{earlier}\n{message}" if earlier else message
+        self.refused += [(name, file) for file in files]
 
 
 def discover(config: Config) -> Release:
@@ -81,14 +91,18 @@ def open_par(path: Path) -> ParFile:
     except PtaflowError:
         direction = None
     names = tuple(model[key].text for key in ("PSRJ", "PSR") if key in model)
-    return ParFile(path, lines, names, model.settings.ephemeris, direction, model.number("F0"))
+    par = ParFile(path, lines, names, model.settings.ephemeris, direction, model.number("F0"))
+    # Here, before the name is used for anything.
+    number = next((n for n, line in enumerate(lines, 1) if line.lstrip()[:3].upper() == "PSR" and par.name in line), 1)
+    check_name(par.name, f"{path.name}:{number}")
+    return par
 
 
 def _open_par(path: Path, release: Release) -> ParFile | None:
     try:
         return open_par(path)
     except PtaflowError as problem:
-        release.failures[_stem(path)] = str(problem)
+        release.refuse(_stem(path), str(problem))
         return None
 
 
@@ -138,22 +152,19 @@ def _designations(par: ParFile) -> set[str]:
     return found
 
 
-def _candidates(par: ParFile, tims: Sequence[Path], alone: bool) -> list[Path]:
+def _candidates(par: ParFile, tims: Mapping[Path, str], alone: bool) -> list[Path]:
     """The tim files that go best with a par file: by its file's name, else by its pulsar's, else by its folder."""
     stem = _stem(par.path).lower() + "."
-    by_stem = {tim: len(own) for tim in tims if stem.startswith((own := _stem(tim).lower().removesuffix("_all")) + ".")}
+    by_stem = {tim: len(own) for tim in tims if stem.startswith((own := tims[tim].removesuffix("_all")) + ".")}
     best = [tim for tim, length in by_stem.items() if length == max(by_stem.values())]
     if not best:
         digits, names = _designations(par), {name.lower() for name in par.names}
-        best = [
-            tim
-            for tim in tims
-            if _stem(tim).lower() in names or ((m := _DESIGNATION.search(tim.name)) and m[1] in digits)
-        ]
+        best = [tim for tim in tims if tims[tim] in names or ((m := _DESIGNATION.search(tim.name)) and m[1] in digits)]
     if not best and alone:
         best = [tim for tim in tims if tim.parent == par.path.parent and not _DESIGNATION.search(tim.name)]
     if len(best) > 1:
-        best = [tim for tim in best if tim.resolve() not in _included(best, {tim.resolve() for tim in best})] or best
+        included = _included(best, {tim.resolve() for tim in best})
+        best = [tim for tim in best if tim.resolve() not in included] or best
     nearest = min((_steps_apart(par.path, tim) for tim in best), default=0)
     return [tim for tim in best if _steps_apart(par.path, tim) == nearest]
 
@@ -163,41 +174,32 @@ def _included(tims: Iterable[Path], sought: set[Path]) -> set[Path]:
     waiting, found = sorted(tims, key=lambda path: -path.stat().st_size if path.is_file() else 0), set[Path]()
     while waiting and not sought <= found:
         path = waiting.pop()
-        try:
-            names = [
-                words[1]
-                for line in read_lines(path)
-                if len(words := line.split(None, 1)) > 1 and words[0].upper() == "INCLUDE"
-            ]
-        except PtaflowError:
-            continue  # the reader will say why
-        for spelling in (
-            spelling for name in names for spelling in (name.strip().strip("\"'"), name.split()[0], f"{name}.gz")
-        ):
-            if os.path.isfile(file := path.parent / spelling) and file.resolve() not in found:  # noqa: PTH113
-                found.add(file.resolve())
-                waiting.insert(0, file)
+        with suppress(PtaflowError):  # the reader will say why
+            for file in included_by(path):
+                if file.resolve() not in found:
+                    found.add(file.resolve())
+                    waiting.insert(0, file)
     return found
 
 
 def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], release: Release) -> list[Source]:
-    sources, claimed, unpaired = [], set(), {}
+    sources, claimed, unpaired = [], set(), []
+    in_folder = Counter(par.path.parent for par in pars)
+    stems = {tim: _stem(tim).lower() for tim in tims}
     for par in pars:
-        found = _candidates(par, tims, alone=sum(other.path.parent == par.path.parent for other in pars) == 1)
+        found = _candidates(par, stems, alone=in_folder[par.path.parent] == 1)
         claimed.update(found)
         if len(found) == 1:
             sources.append(Source(par, found[0]))
         elif found:
-            unpaired[par.name] = f"{par.path.name}: could go with {' or '.join(tim.name for tim in found)}. {_CHOOSE}"
+            unpaired.append((par, f"could go with {' or '.join(tim.name for tim in found)}. {_CHOOSE}"))
         else:
-            unpaired[par.name] = (
-                f"{par.path.name}: has no tim file. Add {_stem(par.path)}.tim, or list it under `exclude`."
-            )
-    for name, message in unpaired.items():
-        if name in {source.name for source in sources}:
-            release.warnings.append(message)
+            unpaired.append((par, f"has no tim file. Add {_stem(par.path)}.tim, or list it under `exclude`."))
+    for par, message in unpaired:
+        if par.name in {source.name for source in sources}:
+            release.warnings.append(f"{par.path.name}: {message}")
         else:
-            release.failures[name] = message
+            release.refuse(par.name, f"{par.path.name}: {message}", par)
 
     spare = {tim.resolve(): tim for tim in tims if tim not in claimed}
     included = _included([*claimed, *named], set(spare))
@@ -210,7 +212,7 @@ def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], 
         )
         match = _DESIGNATION.match(tim.name)
         if match and match[1] not in known and not any(name.startswith(match[0]) for name in release.failures):
-            release.failures[_stem(tim)] = message
+            release.refuse(_stem(tim), message, tim)
         else:
             unused.append(tim.name)
     if unused:
@@ -240,7 +242,8 @@ def _without_duplicates(sources: Sequence[Source], release: Release) -> list[Sou
             others[0].tim != best.tim
             or _steps_apart(best.par.path, best.tim) == _steps_apart(others[0].par.path, best.tim)
         ):
-            release.failures[best.name] = f"{first} and {' and '.join(rest)} are all for {best.name}. {_CHOOSE}"
+            message = f"{first} and {' and '.join(rest)} are {'all' if rest[1:] else 'both'} for {best.name}. {_CHOOSE}"
+            release.refuse(best.name, message, *(rival.par for rival in rivals), *{rival.tim for rival in rivals})
             continue
         if others:
             release.warnings.append(
@@ -253,5 +256,6 @@ def _without_duplicates(sources: Sequence[Source], release: Release) -> list[Sou
         if one.tim == other.tim or _are_one_pulsar(a, b):
             sign = f"share {one.tim.name}" if one.tim == other.tim else "have the same position and spin"
             message = f"{a.path.name} ({a.name}) and {b.path.name} ({b.name}) {sign}, so are one pulsar. {_CHOOSE}"
-            release.failures.update({a.name: message, b.name: message})
+            for source in (one, other):
+                release.refuse(source.name, message, source.par, source.tim)
     return sorted((source for source in kept if source.name not in release.failures), key=lambda source: source.name)

@@ -5,19 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from ..timing.dialects import DIALECTS
 from ..timing.errors import PtaflowError, Report
 from ..timing.fitting.stride import with_strides
 from ..timing.formats.par import detect_dialect, parse_par
-from ..timing.formats.tim import TimFile, read_tim
+from ..timing.formats.tim import TimFile, read_tim, salvage_tim
 from ..timing.model import TimingModel
 from ..timing.noise.dictionary import DictionaryOptions, apply_dictionary
 from ..timing.noise.model import Measurements, NoiseModel, with_own_noise
 from ..timing.pairing import pair, reference_toa, with_keys
 from ..timing.pulse_numbers import needs_absolute_phase
-from ..timing.sites import Site
+from ..timing.sites import Site, SiteTable
 from ..timing.toas import Toas
 from ..timing.validation import check_model
+from .config import Config
 from .datasets import Pulsar, toa_values
+from .discovery import ParFile
 from .job import Job
 from .schema import PULSAR, dataset
 from .variants import Variant, ephemeris_label
@@ -56,28 +59,28 @@ class Ingested:
         ]
 
 
-def ingest(job: Job, report: Report | None = None) -> Ingested:
-    """Every problem in the files is raised at once. Those and the warnings also go to `report`."""
+def ingest(job: Job, report: Report | None = None, tim: TimFile | None = None) -> Ingested:
+    """Every problem in the files is raised at once. Those and the warnings also go to `report`.
+
+    `tim`, from `read_job_tim` in the first variant's dialect, saves reading the tim file again.
+    """
     by_dialect: dict[str, Reading] = {}
     readings: list[Reading] = []
-    tim, tim_warnings = None, list[str]()
+    from_tim = Report()
     for variant in job.variants:
         dialect = detect_dialect(job.source.par.lines) if variant.dialect == "auto" else variant.dialect
         if dialect not in by_dialect:
             problems = Report()
-            model = _read_model(job, variant, dialect, problems)
-            if tim is None or not tim.same_in_all_dialects:
-                tim, from_tim = None, Report()
-                with problems.collecting():
-                    tim = read_tim(job.source.tim, model.dialect, job.site_table(dialect), from_tim)
-                tim_warnings = from_tim.warnings
-            problems.warnings += tim_warnings
-            if tim and not problems.errors:
+            model = read_model(job.source.par, job.config, dialect, variant.clock, problems)
+            if tim is None or (readings and not tim.same_in_all_dialects):
+                from_tim = Report()
+                tim = salvage_tim(job.source.tim, model.dialect, job.site_table(dialect), from_tim)
+            problems.extend(from_tim)
+            if tim:
                 with problems.collecting():
                     by_dialect[dialect] = _combine(job, model, tim, problems)
             if report:
-                report.errors += problems.errors
-                report.warnings += problems.warnings
+                report.extend(problems)
             problems.raise_errors()
         reading = by_dialect[dialect]
         pulsar = Pulsar(_with_choices(reading.pulsar.model, job, variant), reading.pulsar.sites, job.ephemeris(variant))
@@ -89,6 +92,10 @@ def ingest(job: Job, report: Report | None = None) -> Ingested:
     return Ingested(job, readings, {str(path): digest for path, digest in tim.digests.items()})
 
 
+def read_job_tim(job: Job, dialect: str, report: Report | None = None) -> TimFile:
+    return read_tim(job.source.tim, DIALECTS[dialect], job.site_table(dialect), report)
+
+
 def _with_choices(model: TimingModel, job: Job, variant: Variant) -> TimingModel:
     """The model says outright which time scale, clock and ephemeris it is evaluated with."""
     chosen = with_keys(model, [f"CLK {variant.clock}"] if variant.clock else [])
@@ -96,18 +103,19 @@ def _with_choices(model: TimingModel, job: Job, variant: Variant) -> TimingModel
     return with_keys(chosen, [*lines, f"EPHEM {ephemeris_label(job.ephemeris(variant))}"])
 
 
-def _read_model(job: Job, variant: Variant, dialect: str, report: Report) -> TimingModel:
-    model = parse_par(job.source.par.lines, job.source.par.path.name, dialect, job.config.waive, report)
-    if variant.clock:
-        model = with_keys(model, [f"CLK {variant.clock}"])
-    if not report.errors:  # a line that could not be read would be reported again, as missing
-        check_model(model, report)
+def read_model(par: ParFile, config: Config, dialect: str, clock: str | None, report: Report) -> TimingModel:
+    """As much as can be read. Every problem goes to `report`."""
+    model = parse_par(par.lines, par.path.name, dialect, config.waive, report)
+    if clock:
+        model = with_keys(model, [f"CLK {clock}"])
+    check_model(model, report)
     return model
 
 
 def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Reading:
     config, table = job.config, job.site_table(model.dialect.name)
     model, toas = pair(model, tim, table, report)
+    zero = _zero_of_phase(model, table, report)
     report.raise_errors()
     used_keys: set[str] = set()
     if job.noise:
@@ -126,15 +134,19 @@ def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Read
     NoiseModel(model, Measurements(model, toas, np.maximum(toas.frequency, 1.0))).processes  # noqa: B018
     sites = [table[name] for name in toas.site_names]
     _check_weather(toas, sites, model, report)
-    zero = None
+    return Reading(Pulsar(model, sites, ""), toas, zero, report.warnings, unused)
+
+
+def _zero_of_phase(model: TimingModel, table: SiteTable, report: Report) -> tuple[Toas, Site] | None:
     try:
         if tzr := reference_toa(model, table):
-            zero = tzr, table[tzr.site_names[0]]
+            return tzr, table[tzr.site_names[0]]
     except PtaflowError as problem:
         if needs_absolute_phase(model):
-            raise
-        report.warn("", f"{problem} The residuals have no absolute phase.")
-    return Reading(Pulsar(model, sites, ""), toas, zero, report.warnings, unused)
+            report.note(problem)
+        else:
+            report.warn("", f"{problem} The residuals have no absolute phase.")
+    return None
 
 
 def _check_weather(toas: Toas, sites: list[Site], model: TimingModel, report: Report) -> None:

@@ -39,7 +39,7 @@ class Job:
 def make_jobs(config: Config, sources: Sequence[Source], variants: Sequence[Variant]) -> tuple[list[Job], list[str]]:
     """The jobs, and the keys in the noise dictionaries that belong to none of them."""
     try:
-        sites = {dialect: _configured_sites(config, site_table(dialect)) for dialect in ("tempo2", "pint", "exact")}
+        sites = {dialect: configured_sites(config, dialect) for dialect in ("tempo2", "pint", "exact")}
         dictionaries = [(path, _read_dictionary(path)) for path in _dictionary_files(config)]
     except PtaflowError as problem:
         raise UsageError(str(problem)) from None
@@ -79,6 +79,8 @@ def _read_dictionary(path: Path) -> dict[str, float]:
         entries = json.loads("\n".join(read_lines(path)), parse_int=float)
     except json.JSONDecodeError as problem:
         raise PtaflowError(f"{path.name}:{problem.lineno}: is not valid JSON ({problem.msg}). Mend it.") from None
+    except RecursionError:
+        entries = None
     if not isinstance(entries, dict):
         raise PtaflowError(f"{path.name}: is not a noise dictionary, which maps names to numbers. Give another file.")
     for key, value in entries.items():
@@ -87,8 +89,8 @@ def _read_dictionary(path: Path) -> dict[str, float]:
     return entries
 
 
-def _configured_sites(config: Config, known: SiteTable) -> list[Site]:
-    return [_site(name, given, known) for name, given in config.sites.items()]
+def configured_sites(config: Config, dialect: str) -> list[Site]:
+    return [_site(name, given, site_table(dialect)) for name, given in config.sites.items()]
 
 
 def _site(name: str, given: SiteConfig, known: SiteTable) -> Site:

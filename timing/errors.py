@@ -1,12 +1,14 @@
 """The errors that a user can cause, and mend."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class PtaflowError(Exception):
     """A problem with the input or the reference data. The message names the place and the remedy."""
+
+    parts: Sequence[str] = ()  # each problem, where the message lists several
 
 
 class UsageError(PtaflowError):
@@ -29,6 +31,7 @@ class Report:
     """Collects the problems of one input, so that a user sees them all at once."""
 
     MOST_SHOWN = 20
+    MOST_ERRORS = 200  # in one file; past it, this is some other kind of file
 
     def __init__(self) -> None:
         self.errors: list[str] = []
@@ -46,9 +49,18 @@ class Report:
         try:
             yield
         except PtaflowError as problem:
-            self.errors.append(str(problem))
+            self.note(problem)
+
+    def note(self, problem: PtaflowError) -> None:
+        self.errors += [part for part in problem.parts or [str(problem)] if part not in self.errors]
+
+    def extend(self, other: "Report") -> None:
+        self.errors += other.errors
+        self.warnings += other.warnings
 
     def raise_errors(self) -> None:
         if self.errors:
             more = len(self.errors) - self.MOST_SHOWN
-            raise PtaflowError("\n".join(self.errors[: self.MOST_SHOWN] + [f"… and {more} more."] * (more > 0)))
+            problem = PtaflowError("\n".join(self.errors[: self.MOST_SHOWN] + [f"… and {more} more."] * (more > 0)))
+            problem.parts = tuple(self.errors)
+            raise problem

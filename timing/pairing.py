@@ -45,9 +45,6 @@ def pair(model: TimingModel, tim: TimFile, sites: SiteTable, report: Report) -> 
             used &= sign * (toas.mjd.high - model.number(name)) >= -DATE_MARGIN
     if not used.any():
         report.error(toas.file_names[0], "no TOA is left to use. Check START, FINISH and the tim file's limits.")
-    for key in ("padd", "radd", "dmo", "pn", "pnadd"):
-        with report.collecting():
-            toas.flag_numbers(key)
     return model, replace(toas, used=used)
 
 

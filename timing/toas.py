@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from .arrays import Floats, Ints, Mask
 from .errors import PtaflowError
+from .formats.text import is_number, parse_number
 from .twofloat import TwoFloat
 
 
@@ -38,22 +40,42 @@ class Flags:
             return -1
 
     @cached_property
+    def keys(self) -> dict[str, int]:
+        """The code of each key that occurs."""
+        occurs = np.zeros(len(self.words), dtype=bool)
+        occurs[self.key] = True
+        return {self.words[code]: code for code in np.flatnonzero(occurs).tolist()}
+
+    @cached_property
     def _found(self) -> dict[str, tuple[Ints, Ints]]:
         return {}
 
     def entries(self, key: str) -> tuple[Ints, Ints]:
         """The TOA and the value's code of each flag with this key."""
         if key not in self._found:
-            rows = np.flatnonzero(self.key == self.code(key))
+            rows = np.flatnonzero(self.key == self.keys[key]) if key in self.keys else self.key[:0]
             self._found[key] = self.toa[rows], self.value[rows]
         return self._found[key]
 
+    @cached_property
+    def _grouped(self) -> dict[str, dict[str, Ints]]:
+        return {}
+
+    def by_value(self, key: str) -> dict[str, Ints]:
+        """The TOAs that have each value of this key."""
+        if key not in self._grouped:
+            toa, values = self.entries(key)
+            order = np.argsort(values, kind="stable")
+            toa, values = toa[order], values[order]
+            edges = np.flatnonzero(np.diff(values, prepend=-1, append=-2)).tolist() if len(toa) else []
+            self._grouped[key] = {self.words[values[start]]: toa[start:stop] for start, stop in pairwise(edges)}
+        return self._grouped[key]
+
     def toas_with(self, key: str, value: str) -> Ints:
-        toa, values = self.entries(key)
-        return toa[values == self.code(value)] if len(toa) else toa
+        return self.by_value(key).get(value, self.toa[:0])
 
     def values_of(self, key: str) -> list[str]:
-        return sorted(self.words[code] for code in np.unique(self.entries(key)[1]))
+        return sorted(self.by_value(key))
 
     def between(self, start: int, stop: int) -> Flags:
         first, last = np.searchsorted(self.toa, np.array([start, stop], dtype=self.toa.dtype))
@@ -104,7 +126,9 @@ class Toas:
     def with_flags(self, keys: Collection[str], names: bool) -> Toas:
         """A light copy that has only these flags, and the TOAs' names only if asked."""
         flags = self.flags
-        kept = np.isin(flags.key, [flags.code(key) for key in keys])
+        wanted = np.zeros(len(flags.words), dtype=bool)
+        wanted[[flags.keys[key] for key in keys if key in flags.keys]] = True
+        kept = np.flatnonzero(wanted[flags.key])
         parts = [np.zeros(1, dtype=np.int32), flags.key[kept], flags.value[kept], self.name * names]
         codes, renumbered = np.unique(np.concatenate(parts), return_inverse=True)
         _, key, value, name = np.split(renumbered.astype(np.int32), np.cumsum([len(part) for part in parts[:-1]]))
@@ -113,12 +137,16 @@ class Toas:
     def flag_numbers(self, key: str, absent: float = 0.0) -> Floats:
         """A numerical flag for every TOA. Values repeated on one line add."""
         toa, values = self.flags.entries(key)
+        if not len(toa):
+            return np.full(len(self), absent)
         codes, position = np.unique(values, return_inverse=True)
         numbers = np.array([_number(self.flags.words[code]) for code in codes])[position]
         if not np.isfinite(numbers).all():
             bad = int(np.argmin(np.isfinite(numbers)))
             word = self.flags.words[values[bad]]
-            raise PtaflowError(f"{self.where(toa[bad])}: flag -{key} needs a number, not '{word}'. Mend or remove it.")
+            if word:
+                parse_number(word, self.where(toa[bad]), f"the value of -{key}")
+            raise PtaflowError(f"{self.where(toa[bad])}: flag -{key} needs a number. Give one, or remove the flag.")
         column = np.full(len(self), absent)
         column[toa] = 0.0
         np.add.at(column, toa, numbers)
@@ -126,7 +154,5 @@ class Toas:
 
 
 def _number(word: str) -> float:
-    try:
-        return float(word.lower().replace("d", "e"))
-    except ValueError:
-        return np.nan
+    number = float(word.lower().replace("d", "e")) if is_number(word) else np.nan
+    return number if abs(number) < 1e100 else np.nan

@@ -1,17 +1,19 @@
 """Whether every line of a par file will act as its author meant, found without reference data."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .constants import AU, MASS
-from .errors import Report
+from .errors import PtaflowError, Report, located
 from .evaluation import STAGES, apply_terms, pulse_phase
 from .formats.tim import TimFile
 from .geometry import Geometry
 from .model import TimingModel
 from .parameters import Parameter
-from .registry import GROUPS
+from .registry import GROUPS, TABLE
 from .sites import Site
 from .terms.binary.orbit import orbit_model
 from .terms.binary.term import companion_suffixes
@@ -19,6 +21,7 @@ from .terms.state import State
 from .toas import Toas
 from .twofloat import TwoFloat
 
+LONGEST_NAME = 100  # bytes
 _WAIVE = "Remove it, or list it under `waive` in the configuration."
 _NOT_TERMS = {spec.name for group in ("settings", "noise") for top in GROUPS[group] for spec in (top, *top.columns)}
 # Read by the fit or by the noise model, and not by a term.
@@ -26,16 +29,55 @@ _READ_ELSEWHERE = _NOT_TERMS | {"PHOFF", "TNChromIdx", "DMMODEL"}
 _ORBITAL = {spec.name for spec in GROUPS["binary"]}
 
 
+def check_name(name: str, where: str) -> None:
+    """A pulsar's name becomes that of a folder in the store, and of exported files."""
+    reserved = name.startswith((".", "__")) or name.endswith(".") or name.lower() == "zarr.json"
+    if reserved or not name.isprintable() or len(name.encode()) > LONGEST_NAME or set(name) & set('/\\:*?"<>|'):
+        message = f"{name[:60]!r} cannot name a folder of the store. Use letters, digits, + and -."
+        raise PtaflowError(located(where, message))
+
+
 def check_model(model: TimingModel, report: Report) -> None:
-    """Evaluate the model on one invented TOA, and report each parameter that took no part."""
+    """Evaluate the model on one invented TOA, and report each parameter that took no part.
+
+    A line that stops the evaluation is left out and the rest tried again, so that all faults show at once. What only
+    follows from a line left out, here or by the reader (whose errors are in `report`), is not reported.
+    """
+    for _ in range(Report.MOST_SHOWN):
+        found, refused = Report(), None
+        try:
+            _check_once(model, found)
+        except PtaflowError as problem:
+            found.note(problem)
+            refused = str(problem)
+        earlier = " ".join(report.errors)
+        report.errors += [
+            error for error in found.errors if error not in report.errors and not _follows_from(error, earlier)
+        ]
+        report.warnings += found.warnings
+        faulty = [p.name for p in model.parameters.values() if refused and refused.startswith(f"{p.where}: ")]
+        if not faulty:
+            return
+        model = model.without(*faulty)
+
+
+def _follows_from(error: str, earlier: str) -> bool:
+    if missing := re.search(r"(\S+) is missing", error):
+        stem = missing[1].removesuffix("J")
+        return re.search(rf"(?<!\w){re.escape(stem)}J?(?!\w)", earlier, re.IGNORECASE) is not None
+    idle = re.search(r": (\S+) (has no effect|belongs to an orbit|is for a further)", error)
+    return idle is not None and not _groups([idle[1]]).isdisjoint(_groups(re.findall(r"[A-Z]\w*[A-Z0-9]\w*", earlier)))
+
+
+def _groups(keys: Iterable[str]) -> set[str]:
+    """The terms that these keys belong to."""
+    names = {found[0].name for key in set(keys) if (found := TABLE.find(key))}
+    return {group for group, specs in GROUPS.items() if any(spec.name in names for spec in specs)}
+
+
+def _check_once(model: TimingModel, report: Report) -> None:
     with report.collecting():
-        if (
-            not (model.name.isprintable() and len(model.name) <= 100)
-            or set(model.name) & set('/\\:*?"<>|')
-            or (model.name.startswith((".", "__")) or model.name.lower() == "zarr.json")
-        ):
-            where = model["PSRJ" if "PSRJ" in model else "PSR"].where
-            report.error(where, f"'{model.name[:60]}' cannot name a folder of the store. Use letters, digits, + and -.")
+        check_name(model.name, model["PSRJ" if "PSRJ" in model else "PSR"].where)
     foreign = [p for p in model.parameters.values() if model.dialect.name not in p.spec.dialects and p.matters]
     for parameter in foreign:
         dialects = " or ".join(parameter.spec.dialects)
@@ -44,18 +86,17 @@ def check_model(model: TimingModel, report: Report) -> None:
             parameter.where, f"{message} Use --dialect {dialects}, or list it under `waive` in the configuration."
         )
 
-    with report.collecting():
-        state = _trial_state(model)
-        with np.errstate(all="ignore"):
-            apply_terms(state, *STAGES)
-            pulse_phase(state)
-        _check_conventions(model, report)
-        for parameter in model.parameters.values():
-            if parameter.fit and not parameter.spec.fittable:
-                report.warn(parameter.where, f"{parameter.key} cannot be fitted, so it is held at its value.")
-            unread = parameter.name not in state.read and parameter.spec.name not in _READ_ELSEWHERE
-            if unread and parameter.matters and parameter not in foreign:
-                _report_unread(model, parameter, report)
+    state = _trial_state(model)
+    with np.errstate(all="ignore"):
+        apply_terms(state, *STAGES)
+        pulse_phase(state)
+    _check_conventions(model, report)
+    for parameter in model.parameters.values():
+        if parameter.fit and not parameter.spec.fittable:
+            report.warn(parameter.where, f"{parameter.key} cannot be fitted, so it is held at its value.")
+        unread = parameter.name not in state.read and parameter.spec.name not in _READ_ELSEWHERE
+        if unread and parameter.matters and parameter not in foreign:
+            _report_unread(model, parameter, report)
 
 
 def _trial_state(model: TimingModel) -> State:
@@ -116,8 +157,9 @@ def _check_conventions(model: TimingModel, report: Report) -> None:
 
 
 def check_selections(model: TimingModel, tim: TimFile, report: Report) -> None:
-    """Warn where a program would pick other TOAs than ptaflow does."""
+    """Warn where a line picks no TOA, or a program would pick other TOAs than ptaflow does."""
     flags = tim.toas.flags
+    _check_for_empty_selections(model, tim.toas, report)
     if tim.hidden_flags.any() and model.dialect.name == "tempo2":
         hidden = replace(flags, **{part: getattr(flags, part)[tim.hidden_flags] for part in ("toa", "key", "value")})
         for parameter in model.parameters.values():
@@ -133,3 +175,16 @@ def check_selections(model: TimingModel, tim: TimFile, report: Report) -> None:
         for key in ("addsat", "radd", "dmo"):
             if len(rows := flags.entries(key)[0]):
                 report.warn(tim.toas.where(rows[0]), f"-{key} acts on {len(rows)} TOAs here; PINT would pass it over.")
+        if len(rows := flags.entries("phase")[0]):
+            message = f"-phase has no effect on {len(rows)} TOAs here; PINT would add it to their pulse numbers."
+            report.warn(tim.toas.where(rows[0]), f"{message} Use the PHASE command.")
+
+
+def _check_for_empty_selections(model: TimingModel, toas: Toas, report: Report) -> None:
+    lines = {p.where: p for p in model.parameters.values() if p.selector}
+    empty = [p for p in lines.values() if p.selector and not p.selector.mask(toas, model.dialect.closed_ranges).any()]
+    if empty:
+        first, *rest = empty
+        others = ", ".join(p.where.rpartition(":")[2] for p in rest)
+        more = f" The same goes for line{'s' * (len(rest) > 1)} {others}." * bool(rest)
+        report.warn(first.where, f"{first.key} {first.selector} selects no TOA, and has no effect.{more}")

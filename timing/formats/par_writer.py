@@ -7,7 +7,8 @@ from itertools import groupby
 from ..model import TimingModel
 from ..parameters import Parameter
 from ..twofloat import TwoFloat
-from .par import DIALECT_COMMENT, LEGACY_THRESHOLD, OWN_COMMENT
+from .par import DIALECT_COMMENT, OWN_COMMENT
+from .par_values import LEGACY_THRESHOLD
 
 _WIDE = Context(prec=60)
 
@@ -59,7 +60,7 @@ def _words(parameter: Parameter) -> list[str]:
     if parameter.fit or flagged:
         words.append(str(int(parameter.fit)))
     if parameter.uncertainty is not None:
-        scaled = Decimal(repr(parameter.uncertainty)).scaleb(_legacy_power(parameter))
+        scaled = Decimal(repr(float(parameter.uncertainty))).scaleb(_legacy_power(parameter))
         words.append(f"{scaled:e}")
     return words
 
@@ -67,4 +68,4 @@ def _words(parameter: Parameter) -> list[str]:
 def _row_words(columns: list[Parameter]) -> list[str]:
     words = [format_value(column) for column in columns]
     is_node = columns[-1].name.endswith(".VALUE")  # tempo2 always reads an uncertainty after these
-    return [*words, repr(columns[-1].uncertainty or 0.0)] if is_node else words
+    return [*words, repr(float(error))] if (error := columns[-1].uncertainty or 0.0) or is_node else words

@@ -6,7 +6,7 @@ import hashlib
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import IO
@@ -14,9 +14,12 @@ from typing import IO
 from ..errors import PtaflowError, located
 
 LONGEST_LINE = 100_000  # characters
-LARGEST_FILE = 8_000_000_000  # characters, after decompression
+LARGEST_TIM = 8_000_000_000  # characters, after decompression
+LARGEST_FILE = 50_000_000  # of any other kind
+MOST_LINES = 2_000_000  # likewise
 LARGEST_EXPANSION = 200  # of a gzipped file past its first 50 MB; real ones stay below 30
-_BATCH = 4_000_000
+_BLOCK = 1_000_000  # characters; the arrays made from one block stay in the processor's cache
+_DOS_END = "\x1a"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,11 +31,13 @@ _MARKS = (
 _PLAIN: dict[int, str | None] = {
     **{0xDC00 + byte: chr(byte) for byte in range(0x80, 0x100)},
     **dict.fromkeys((0x2212, 0x2010, 0x2011, 0x2012, 0x2013, 0xDC96), "-"),
-    **dict.fromkeys((0xA0, 0x2007, 0x202F, 0xDCA0), " "),
-    **dict.fromkeys((0xFEFF, 0x200B)),
+    **dict.fromkeys((0x85, 0xA0, 0x1680, *range(0x2000, 0x200B), 0x2028, 0x2029, 0x202F, 0x205F, 0x3000), " "),
+    **dict.fromkeys((0xDC85, 0xDCA0), " "),
+    **dict.fromkeys((0xFEFF, 0x200B, ord(_DOS_END))),
 }
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d{1,4})?", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"[-+]?[\d.:]*\d,\d[\d.,]*(?:[eEdD][-+]?\d+)?", re.ASCII)
+_UNUSUAL = re.compile(r"[^\0-\x19\x1b-\x7f]+")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d{1,4})?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.:]*,\d[\d.,]*(?:[eEdD][-+]?\d+)?", re.ASCII)
 
 
 def _encoding(start: bytes) -> str:
@@ -44,42 +49,65 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def line_batches(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """The number of a batch's first line, and its lines."""
+def text_blocks(path: Path, largest: int = LARGEST_TIM) -> Iterator[tuple[int, str]]:
+    """The number of a block's first line, and its whole lines."""
     try:
         with path.open("rb") as raw:
-            yield from decode_batches(raw, path.name, path.stat().st_size)
+            yield from decode_blocks(raw, path.name, path.stat().st_size, largest)
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         raise PtaflowError(f"{path}: cannot be read ({reason}). Check the name and its permissions.") from None
 
 
-def decode_batches(raw: IO[bytes], name: str, size: int) -> Iterator[tuple[int, list[str]]]:
+def decode_blocks(raw: IO[bytes], name: str, size: int, largest: int = LARGEST_FILE) -> Iterator[tuple[int, str]]:
     try:
         zipped = raw.read(2) == b"\x1f\x8b"
         raw.seek(0)
         stream: IO[bytes] = gzip.GzipFile(fileobj=raw) if zipped else raw  # type: ignore[assignment]
         encoding = _encoding(stream.read(64))
         stream.seek(0)
-        reader = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
-        limit, number, total = min(LARGEST_FILE, max(50_000_000, LARGEST_EXPANSION * size)), 1, 0
-        while text := reader.read(_BATCH) + reader.readline(LONGEST_LINE + 1):
-            total += len(text)
-            if total > limit:
-                raise PtaflowError(f"{name}: holds over {limit:,} characters, the limit. Split or unpack it.")
-            lines = (text if text.isascii() else text.translate(_PLAIN)).removesuffix("\n").split("\n")
-            if "\0" in text or max(map(len, lines)) > LONGEST_LINE:
-                bad = next(k for k, line in enumerate(lines) if "\0" in line or len(line) > LONGEST_LINE)
-                cause = "holds binary data" if "\0" in lines[bad] else f"is over {LONGEST_LINE:,} characters long"
-                raise PtaflowError(f"{name}:{number + bad}: this line {cause}. Is this the right file?")
-            yield number, lines
-            number += len(lines)
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        limit, number, total = min(largest, max(LARGEST_FILE, LARGEST_EXPANSION * size)), 1, 0
+        with io.TextIOWrapper(stream, encoding, errors) as reader:
+            while text := reader.read(_BLOCK) + reader.readline(LONGEST_LINE + 1):
+                total += len(text)
+                if max(total, size) > limit:
+                    raise PtaflowError(f"{name}: holds over {limit:,} characters, the limit. Is this the right file?")
+                _check_lines(text, name, number)
+                if not text.isascii() or _DOS_END in text:
+                    text = _UNUSUAL.sub(lambda found: found[0].translate(_PLAIN), text)
+                yield number, text
+                number += text.count("\n")
     except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
         raise PtaflowError(f"{name}: is a damaged gzip file ({problem}). Copy it again.") from None
+    except UnicodeError:
+        raise PtaflowError(f"{name}: is not text in a known encoding. Save it as UTF-8.") from None
+
+
+def _check_lines(text: str, name: str, number: int) -> None:
+    place, cause = text.find("\0"), "holds binary data"
+    start = 0
+    while place < 0 and len(text) - start > LONGEST_LINE:
+        if (end := text.rfind("\n", start, start + LONGEST_LINE + 1)) < 0:
+            place, cause = start, f"is over {LONGEST_LINE:,} characters long"
+        start = end + 1
+    if place >= 0:
+        number += text.count("\n", 0, place)
+        raise PtaflowError(f"{name}:{number}: this line {cause}. Is this the right file?")
+
+
+def split_lines(blocks: Iterable[tuple[int, str]], name: str) -> list[str]:
+    lines: list[str] = []
+    for _, text in blocks:
+        lines += text.removesuffix("\n").split("\n")
+        if len(lines) > MOST_LINES:
+            raise PtaflowError(f"{name}: holds over {MOST_LINES:,} lines, the limit. Is this the right file?")
+    return lines
 
 
 def read_lines(path: Path) -> list[str]:
-    return [line for _, lines in line_batches(path) for line in lines]
+    """A file that is held whole: anything but a tim file."""
+    return split_lines(text_blocks(path, LARGEST_FILE), path.name)
 
 
 def file_digest(path: Path) -> str:
@@ -97,11 +125,11 @@ def is_number(word: str) -> bool:
 
 def parse_number(word: str, where: str, what: str) -> Decimal:
     """Exactly, with Fortran's D exponents too."""
-    if is_number(word):
+    if _NUMBER.fullmatch(word):
         number = Decimal(word.lower().replace("d", "e"))
         if number.adjusted() < 100 or not number:
             return number
         raise PtaflowError(located(where, f"{what} {word[:40]} is too large. Check its exponent."))
-    if _DECIMAL_COMMA.fullmatch(word):
+    if _DECIMAL_COMMA.fullmatch(word[:200]):
         raise PtaflowError(located(where, f"{what} '{word[:40]}' has a decimal comma. Write a decimal point."))
     raise PtaflowError(located(where, f"{what} '{word[:40]}' is not a number. Mend it, or comment the line out."))

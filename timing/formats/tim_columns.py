@@ -1,78 +1,174 @@
-"""From the fields of many TOA lines to columns, in bulk."""
+"""From a block of a tim file to columns. Plain FORMAT 1 lines are read in bulk; the others are respelled so first."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from typing import Literal
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..errors import PtaflowError
 from ..twofloat import TwoFloat
+from .tim_lines import UNUSED_MARK, Line, read_line
+from .words import Vocabulary, Words
 
-_LINE_END = "\0"  # the text reader lets no such character through
-
-
-class Vocabulary:
-    """Strings as small integers, in order of first appearance. The empty string is 0."""
-
-    def __init__(self) -> None:
-        self._codes: dict[str, int] = defaultdict(count().__next__)
-        self._codes[_LINE_END] = -1
-        self._is_key = np.empty(0, dtype=bool)
-        self.encode([""])
-
-    def encode(self, words: Iterable[str]) -> Ints:
-        return np.fromiter(map(self._codes.__getitem__, words), dtype=np.int32)
-
-    def words(self) -> list[str]:
-        return list(self._codes)[1:]
-
-    def is_key(self) -> Mask:
-        """For each code, whether it names a flag: a dash, then anything but a number."""
-        new = self.words()[len(self._is_key) :]
-        keys = [word[:1] == "-" and word[1:2] not in "0123456789." and word not in ("-inf", "-nan") for word in new]
-        self._is_key = np.concatenate([self._is_key, np.array(keys, dtype=bool)])
-        return self._is_key
+Remark = Literal["starts with C", "starts with I", "stray word", "flag in comment", "site or comment"]
+_NUMERAL = np.isin(np.arange(256), list(b"0123456789."))
+_POWERS = 10.0 ** np.arange(14, -1, -1)
 
 
 @dataclass(frozen=True)
-class FlagColumns:
-    toa: Ints
-    key: Ints  # the code of the key with its dash
-    value: Ints
-    hidden: Mask  # tempo2 would take this key for the value of a flag before it that has none
-    stray: Ints  # the TOAs with a word that belongs to no flag
+class Block:
+    """Lines are numbered as in the file."""
+
+    toas: dict[str, np.ndarray]  # line, high, low, frequency, error, site, name, used
+    flags: dict[str, np.ndarray]  # toa, key, value, hidden
+    others: list[tuple[int, str | PtaflowError]]  # commands, and what is wrong with each bad line
+    remarks: dict[Remark, Ints]  # the lines that deserve a warning
 
 
-def split_flags(tails: Sequence[str], vocabulary: Vocabulary) -> FlagColumns:
-    text = f" {_LINE_END} ".join(tails)
-    if "#" in text:
-        text = f" {_LINE_END} ".join(f" {tail}".replace("\t", " ").partition(" #")[0] for tail in tails)
-    codes = vocabulary.encode(f"{_LINE_END} {text} {_LINE_END}".split())
-    is_end = codes < 0
-    is_key = vocabulary.is_key()[codes] & ~is_end
-    is_word, toa = ~(is_end | is_key), np.cumsum(is_end, dtype=np.int32) - 1
+@dataclass(frozen=True)
+class _Plain:
+    """The lines that are TOAs as they stand."""
 
-    keys = np.flatnonzero(is_key)
-    # Within a run of keys, tempo2 swallows every second one.
-    run_start = np.maximum.accumulate(np.where(is_key[keys - 1], 0, keys))
-    stray = np.flatnonzero(is_word[1:] & ~is_key[:-1]) + 1
-    return FlagColumns(
-        toa[keys], codes[keys], codes[keys + 1] * is_word[keys + 1], (keys - run_start) % 2 == 1, toa[stray]
-    )
+    rows: Ints
+    frequency: Floats
+    mjd: TwoFloat
+    error: Floats
 
 
-def plain_numbers(words: Sequence[str]) -> Floats:
-    """NaN for each word that needs a closer look."""
-    joined = "".join(words)
-    if joined.isascii() and joined.replace(".", "").isdigit():
+def read_block(text: str, name: str, first: int, c_starts_comment: bool, vocabulary: Vocabulary) -> Block:
+    words = Words(text.encode())
+    rows = _without_comments(words)
+    plain = _plain_toas(words, rows, strict=True)
+    odd = _read_odd_lines(words, np.setdiff1d(rows, plain.rows, assume_unique=True), name, first)
+    respelled = {row: line for row, line in odd.items() if isinstance(line, Line) and line.kind in ("toa", "unused")}
+    rows = np.union1d(plain.rows, np.array(list(respelled), dtype=int))
+
+    margin = words.bytes[words.line_start[rows]]
+    unused = np.isin(rows, [row for row, line in respelled.items() if line.kind == "unused"])
+    by_c = (margin == ord("C")) & ~unused
+    doubtful = [row for row, line in odd.items() if isinstance(line, Line) and line.kind == "site or comment"]
+    remarks: dict[Remark, Ints] = {
+        "starts with C": rows[by_c],
+        "starts with I": rows[(margin == ord("I")) & ~unused],
+        "site or comment": np.array(doubtful, dtype=int),
+    }
+    if c_starts_comment:
+        rows, unused = rows[~by_c], unused[~by_c]
+    if respelled:
+        lines = words.text.split(b"\n")[1:]
+        for row, line in respelled.items():
+            lines[row] = line.text.encode()
+        words = Words(b"\n".join(lines))
+    if respelled or len(rows) < len(plain.rows):
+        plain = _plain_toas(words, rows, strict=False)
+
+    names, sites = (words.first[rows] + field for field in (0, 4))
+    toas = {
+        "line": (rows + first).astype(np.int32),
+        "high": plain.mjd.high,
+        "low": plain.mjd.low,
+        "frequency": plain.frequency,
+        "error": plain.error,
+        "name": words.codes(words.start[names], words.length[names], vocabulary),
+        "site": words.codes(words.start[sites], words.length[sites], vocabulary),
+        "used": ~unused,
+    }
+    flags = _flags(words, rows, vocabulary, remarks)
+    others = [
+        (row + first, line.text if isinstance(line, Line) else line)
+        for row, line in odd.items()
+        if not isinstance(line, Line) or line.kind == "command"
+    ]
+    return Block(toas, flags, others, {remark: found + first for remark, found in remarks.items() if len(found)})
+
+
+def _without_comments(words: Words) -> Ints:
+    """The lines that are neither blank nor plainly comments."""
+    rows = np.flatnonzero(words.count)
+    first = words.first[rows]
+    second = np.minimum(first + 1, len(words.start) - 1)
+    lone_c = (words.bytes[words.line_start[rows]] == ord("C")) & (words.length[first] == 1)
+    marked = words.padded(words.start[second], words.length[second], 16).view("S16")[:, 0] == UNUSED_MARK.encode()
+    return rows[(words.initial[first] != ord("#")) & (~lone_c | marked)]
+
+
+def _read_odd_lines(words: Words, rows: Ints, name: str, first: int) -> dict[int, Line | PtaflowError]:
+    found: dict[int, Line | PtaflowError] = {}
+    for row in rows.tolist():
         try:
-            return np.array(words, dtype=float)
-        except ValueError:
-            pass
-    return np.array([float(w) if w.isascii() and w.replace(".", "", 1).isdigit() else np.nan for w in words])
+            found[row] = read_line(words.line(row), f"{name}:{row + first}")
+        except PtaflowError as problem:
+            found[row] = problem.with_traceback(None)
+    return found
 
 
-def plain_dates(words: Sequence[str]) -> TwoFloat:
-    return TwoFloat.from_digits([word[:50].encode("ascii", "replace") for word in words])
+def _plain_toas(words: Words, rows: Ints, strict: bool) -> _Plain:
+    """Those of `rows` that hold five plain fields. If `strict`, none that could be in another format."""
+    rows = rows[words.count[rows] >= 5]
+    first = words.first[rows]
+    frequency, error = words.numbers(first + 1), words.numbers(first + 3)
+    mjd, good = _dates(words, first + 2)
+    good &= ~np.isnan(frequency + error)
+    if strict:
+        sixth = words.initial[np.minimum(first + 5, len(words.start) - 1)]
+        good &= (words.count[rows] == 5) | (sixth == ord("-"))
+        good &= ~_NUMERAL[words.initial[first + 4]] | (words.length[first + 4] == 1)
+        good &= (words.initial[first + 4] != ord("-")) & (words.initial[first + 4] != ord("+"))
+        good &= (words.length[first] > 1) | (words.bytes[words.line_start[rows]] != ord("c"))
+    return _Plain(rows[good], frequency[good], mjd[good], error[good])
+
+
+def _dates(words: Words, which: Ints) -> tuple[TwoFloat, Mask]:
+    """MJDs of five digits, a point and up to 30 places; and which words are such."""
+    length = words.length[which]
+    rows = words.padded(words.start[which], length, 40)
+    good = (rows[:, 5] == ord(".")) & (length <= 36)
+    rows[:, 5] = ord("0")
+    good[np.flatnonzero((rows - ord("0") > 9) & (rows != 0)) // 40] = False
+    rows &= 15  # the padding and '0' both become 0
+    day, upper, lower = rows[:, :5] @ _POWERS[-5:], rows[:, 6:21] @ _POWERS, rows[:, 21:36] @ _POWERS
+    return (TwoFloat(lower) / 1e15 + upper) / 1e15 + day, good
+
+
+def _flags(words: Words, rows: Ints, vocabulary: Vocabulary, remarks: dict[Remark, Ints]) -> dict[str, np.ndarray]:
+    """A key is a dash and then anything but a number. Its value is the next word, unless that is a key too."""
+    toa_of_line = np.full(len(words.first), -1, dtype=np.int32)
+    toa_of_line[rows] = np.arange(len(rows))
+    toa = np.repeat(toa_of_line, words.count)
+    in_tail = toa >= 0
+    in_tail[words.first[rows, None] + np.arange(5)] = False
+
+    dashed = np.flatnonzero((words.initial == ord("-")) & in_tail)
+    start = words.start[dashed] + 1
+    spelled = words.padded(start, words.length[dashed] - 1, 8)
+    whole = spelled.view(np.uint64)[:, 0]
+    named = ~_NUMERAL.take(spelled[:, 0])
+    for number in np.array([b"", b"inf", b"nan"], dtype="S8").view(np.uint64):
+        named &= whole != number
+    keys = dashed[named]
+
+    if len(hashes := np.flatnonzero((words.initial == ord("#")) & in_tail)):
+        comment_start = np.full(len(rows) + 1, len(toa))
+        np.minimum.at(comment_start, toa[hashes], hashes)
+        in_tail &= np.arange(len(toa)) < comment_start[toa]
+        remarks["flag in comment"] = rows[np.unique(toa[keys[~in_tail[keys]]])]
+        keys = keys[in_tail[keys]]
+
+    is_word = np.append(in_tail, False)
+    is_word[keys] = False
+    valued = is_word[keys + 1]
+    values = keys[valued] + 1
+    is_word[values] = False
+    remarks["stray word"] = rows[np.unique(toa[np.flatnonzero(is_word)])]
+
+    value = np.zeros(len(keys), dtype=np.int32)
+    value[valued] = words.codes(words.start[values], words.length[values], vocabulary)
+    # Within a run of keys, tempo2 takes every second one for the value of the one before.
+    run_start = np.maximum.accumulate(keys * (np.diff(keys, prepend=-2) != 1))
+    return {
+        "toa": toa[keys],
+        "key": words.codes(words.start[keys] + 1, words.length[keys] - 1, vocabulary),
+        "value": value,
+        "hidden": ((keys - run_start) & 1).astype(bool),
+    }

@@ -1,38 +1,52 @@
 """Writing tim files, in FORMAT 1."""
 
+import re
+
 import numpy as np
 
 from ..arrays import Floats
 from ..constants import DAY
+from ..dialects import Dialect
 from ..toas import Toas
 from ..twofloat import TwoFloat
+from .tim_lines import UNUSED_MARK
 
 
-def format_tim(toas: Toas) -> str:
-    """TIME and the commands on uncertainties are folded in. A TOA that is not used is commented out."""
+def format_tim(toas: Toas, dialect: Dialect | None = None) -> str:
+    """TIME and the commands on uncertainties are folded in. A TOA that is not used is a comment to other programs.
+
+    `dialect` is that of the reading to come. It matters only for PHASE among TOAs that are out of order.
+    """
     words = np.array(toas.flags.words, dtype=object)
     mjd = toas.mjd - TwoFloat(toas.flag_numbers("to") + toas.flag_numbers("addsat")) / DAY
-    steps = np.diff(toas.added_turns, prepend=0.0)
-    commands = np.full(len(toas), "\n", dtype=object)
-    commands[steps != 0] = [f"\nPHASE {step:.17g}\n" for step in steps[steps != 0]]
-    # The indent keeps a name that starts with C from being taken for a comment.
-    start = commands + np.where(toas.used, " ", "C ").astype(object) + np.where(words == "", "toa", words)[toas.name]
-    sites = np.array(toas.site_names, dtype=object)[toas.site]
-    lines = (
-        start
-        + " "
-        + _shortest(toas.frequency, 1.0)
-        + " "
-        + _dates(mjd)
-        + " "
-        + _shortest(toas.error, 1e6)
-        + " "
-        + sites
-    )
-
+    lines = np.where(words == "", "toa", words)[toas.name] + " " + _shortest(toas.frequency, 1.0) + " " + _dates(mjd)
+    lines += " " + _shortest(toas.error, 1e6) + " " + np.array(toas.site_names, dtype=object)[toas.site]
     flags = (" -" + words)[toas.flags.key] + np.where(words == "", "", " " + words)[toas.flags.value]
+
     order = np.argsort(np.concatenate([np.arange(len(toas)), toas.flags.toa]), kind="stable")
-    return "FORMAT 1" + "".join(np.concatenate([lines, flags])[order]) + "\n"
+    phases = _phase_commands(toas, dialect is not None and dialect.phase_command == "time order")
+    margins = np.where(toas.used, "\n ", f"\nC {UNUSED_MARK} ").astype(object)
+    text = "".join(np.concatenate([phases[:-1] + margins + lines, flags])[order])
+    # The indent keeps a name that starts with C from being a comment. But PINT takes an indented line with a point
+    # in column 42 for the Parkes format.
+    text = re.sub(r"\n (?=.{40}\.)", lambda found: "\n " + " " * _shift(text, found.end()), text)
+    return f"FORMAT 1{text}{phases[-1]}\n"
+
+
+def _shift(text: str, start: int) -> int:
+    """How many more spaces of indent bring something other than a point to column 42."""
+    before = text[start : start + 41]
+    return len(before) - len(before.rstrip("."))
+
+
+def _phase_commands(toas: Toas, by_time: bool) -> np.ndarray:
+    """What stands before each TOA, and after the last. Read `by_time`, PHASE acts on all later than the TOA above."""
+    order = np.argsort(toas.mjd.high, kind="stable") if by_time else np.arange(len(toas))
+    steps = np.diff(toas.added_turns[order], prepend=0.0)
+    commands = np.full(len(toas) + 1, "", dtype=object)
+    places = np.concatenate([[0], order + 1])[np.flatnonzero(steps)]
+    commands[places] = [f"\nPHASE {step:.17g}" for step in steps[steps != 0]]
+    return commands
 
 
 def _dates(mjd: TwoFloat) -> np.ndarray:
@@ -55,6 +69,9 @@ def _dates(mjd: TwoFloat) -> np.ndarray:
 def _shortest(values: Floats, unit: float) -> np.ndarray:
     """`values` × `unit` in few digits that read back to the same values."""
     distinct, position = np.unique(values, return_inverse=True)
-    short = np.strings.mod("%.15g", distinct * unit)
-    texts = np.where(short.astype(float) / unit == distinct, short, np.strings.mod("%.17g", distinct * unit))
+    scaled = distinct * unit
+    texts = np.strings.mod("%.15g", scaled).astype("U24")
+    for nearby in (scaled, np.nextafter(scaled, np.inf), np.nextafter(scaled, -np.inf)):
+        better = (texts.astype(float) / unit != distinct) & (nearby / unit == distinct)
+        texts[better] = np.strings.mod("%.17g", nearby[better])
     return texts.astype(object)[position]
