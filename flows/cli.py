@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import operations_commands
+from . import analysis_commands, operations_commands
 from . import options as opt
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.add_typer(analysis_commands.app)
 app.add_typer(operations_commands.app)
 
 DEMO_PULSARS, DEMO_TOAS, DEMO_BACKGROUND = 24, 1000, 5e-15
@@ -148,12 +149,12 @@ def simulate(
 
 @app.command()
 def demo(
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to put the files and the store.")] = Path(
-        "ptaflow-demo"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to put the files, the store and the report.")
+    ] = Path("ptaflow-demo"),
     direct: opt.Direct = False,
 ) -> None:
-    """Simulate an array with a gravitational-wave background, and run the flow on it."""
+    """Simulate an array with a gravitational-wave background, run the flow on it, and write a report."""
     from ..pipeline import simulate as write_array
     from .launch import launch
 
@@ -165,6 +166,7 @@ def demo(
             out / "release", pulsars=DEMO_PULSARS, toas=DEMO_TOAS, red_noise=True, background=DEMO_BACKGROUND
         )
         result = launch(release, str(out / "demo.zarr"), {}, direct, None, None)
+    analysis_commands.report(result.store, out / "report.html")
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)
 
 

@@ -1,1 +1,3 @@
 """Working with results: the xarray accessor, plots, reports and export."""
+
+from . import accessor  # noqa: F401 (it registers `.pta`)

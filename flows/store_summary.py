@@ -1,0 +1,111 @@
+"""A store in the terminal: briefly after a run, and in full for `ptaflow show`."""
+
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..pipeline import headlines
+from ..pipeline.attention import Attributes, Concern, concerns, reduced_chi2, status_of, warnings_of
+from ..pipeline.store import Group, Store
+from ..timing.constants import YEAR_DAYS
+from ..timing.errors import UsageError, suggestion
+from .terminal import new_console, printable, say, say_labelled, table
+
+# The limits of a run's summary.
+LONGEST_WARNING, MOST_WARNINGS, MOST_NAMES, MOST_CHANGED = 300, 8, 3, 10
+_STYLES = {"error": "bold red", "warning": "yellow", "note": "dim"}
+
+
+def show_store(store: Store, in_full: bool) -> None:
+    console, root, array = new_console(), store.attributes() or {}, store.group("array")
+    rows = {name: group.attributes for name, group in store.pulsars().items()}
+    if rows:
+        console.print(_pulsar_table(rows))
+    if array and "variant" in array:
+        _show_comparison(console, array, None if in_full else MOST_CHANGED)
+    elif array:
+        for label, style, sentence in zip(
+            ("Hellings-Downs:", "note:"), ("bold", "yellow"), headlines.background(array), strict=False
+        ):
+            say_labelled(console, label, style, sentence)
+
+    found = concerns(root, rows, array.attributes if array else None)
+    lesser = [concern for concern in found if concern.level != "error"]
+    for concern in lesser if in_full else lesser[:MOST_WARNINGS]:
+        say_labelled(
+            console, f"{concern.level}:", _STYLES[concern.level], _whole(concern) if in_full else _brief(concern)
+        )
+    if not in_full and any(_brief(concern) != _whole(concern) for concern in lesser) | (len(lesser) > MOST_WARNINGS):
+        say(f"For every warning in full: ptaflow show {store.folder.location}")
+    # Errors come last, where a terminal leaves them in view. A run's go to stderr, where a scheduler looks for them.
+    for concern in (concern for concern in found if concern.level == "error"):
+        _show_error(console if in_full else new_console(stderr=True), concern)
+
+
+def show_pulsar(store: Store, name: str) -> None:
+    console, pulsars, failures = new_console(), store.pulsars(), (store.attributes() or {}).get("failures", {})
+    if name not in pulsars and name not in failures:
+        raise UsageError(f"{store.folder.location}: has no pulsar '{name}'.{suggestion(name, [*pulsars, *failures])}")
+    if name in pulsars:
+        say(pulsars[name].array("par").item())
+        console.print(_pulsar_table({name: pulsars[name].attributes}))
+        for note in warnings_of(pulsars[name].attributes):
+            say_labelled(console, "warning:", "yellow", note)
+    if name in failures:
+        say_labelled(console, f"{name} failed:", _STYLES["error"], failures[name])
+
+
+def _whole(concern: Concern) -> str:
+    accounts = [f"{name}: {account}" for name, account in concern.pulsars.items()]
+    if len(accounts) == 1 and concern.is_quoted:
+        return accounts[0]
+    return "\n".join([concern.title + ":" * bool(accounts), *accounts])
+
+
+def _brief(concern: Concern) -> str:
+    names = list(concern.pulsars)
+    if names and not (len(names) == 1 and concern.is_quoted):
+        more = f" and {len(names) - MOST_NAMES} more" * (len(names) > MOST_NAMES)
+        return f"{concern.title}: {', '.join(names[:MOST_NAMES])}{more}."
+    text = _whole(concern)
+    return text if len(text) <= LONGEST_WARNING else f"{text[:LONGEST_WARNING]}…"
+
+
+def _show_error(console: Console, concern: Concern) -> None:
+    if not concern.pulsars:
+        say_labelled(console, "error:", _STYLES["error"], concern.title)
+    for name, account in concern.pulsars.items():
+        say_labelled(
+            console, f"{name}:" if concern.is_quoted else f"{name} {concern.title}:", _STYLES["error"], account
+        )
+
+
+def _pulsar_table(rows: Mapping[str, Attributes]) -> Table:
+    def cells(name: str, row: Attributes) -> list[str | Text]:
+        status, reduced = status_of(row), reduced_chi2(row)
+        return [
+            name,
+            row["dialect"],
+            str(row["toas_used"]),
+            f"{(row['last_mjd'] - row['first_mjd']) / YEAR_DAYS:.1f}",
+            f"{row['rms'] * 1e6:.3f}",
+            "-" if reduced is None else f"{reduced:.2f}",
+            str(row["outliers"] or ""),
+            Text(status, "green" if status == "ok" else "bold red"),
+        ]
+
+    headers = ["pulsar", "dialect", "TOAs", "years", "rms µs", "χ²/dof", "outliers", "status"]
+    return table(headers, (cells(name, row) for name, row in rows.items()), (0, 1, 7))
+
+
+def _show_comparison(console: Console, array: Group, most: int | None) -> None:
+    if (ranking := headlines.ranked_variants(array)) is None:
+        return
+    console.print()
+    console.print(table(*ranking))
+    baseline, *others = map(printable, array.array("variant"))
+    for number, label in enumerate(others, start=1):
+        console.print(Text(f"\n{label} against {baseline}: the pulsars that change most", "bold"))
+        console.print(table(*headlines.most_changed(array, number, most)))

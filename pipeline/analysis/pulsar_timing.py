@@ -1,0 +1,147 @@
+"""One pulsar in memory, to edit and refit through the stages and the solver of a run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...timing.errors import PtaflowError, UsageError, suggestion
+from ...timing.formats.par import parse_par, skim_par
+from ...timing.formats.par_writer import format_par, format_value
+from ...timing.formats.text import parse_number
+from ...timing.model import TimingModel
+from ...timing.pairing import with_keys
+from ...timing.registry import TABLE
+from ...timing.twofloat import TwoFloat
+from ..config import Config, with_options
+from ..discovery import Source, open_par
+from ..ingest import Ingested, ingest
+from ..job import make_jobs
+from ..reference import Reference, load_reference
+from ..results import result_attributes, result_values, toa_columns
+from ..schema import PULSAR, dataset
+from ..solving import solve
+from ..stages import through_stages
+from ..steps import one_thread
+from ..variants import single_variant
+from .opening import as_pulsar, dates_of
+
+
+class PulsarTiming:
+    """A par and a tim file, to edit and refit. Neither file is ever changed.
+
+    `options` are entries of a run's configuration, such as `clock_dir=...` or `fit={"drop_outliers": True}`.
+    """
+
+    def __init__(self, par: str | Path, tim: str | Path, **options: Any) -> None:
+        self._config = config = with_options(Config(), **options, pulsars=[{"par": par, "tim": tim}])
+        source = Source(open_par(config.pulsars[0].par), config.pulsars[0].tim)
+        (self._job,), _ = make_jobs(config, [source], single_variant(config))
+        self._ingested = ingest(self._job)
+        self._reference = self._load_reference(self._ingested)
+        self._model = parse_par(source.par.lines, source.par.path.name, config.dialect, config.waive)
+        self._kept = np.ones(len(self._ingested.readings[0].toas), dtype=bool)
+
+    def __repr__(self) -> str:
+        used = self._ingested.readings[0].toas.used & self._kept
+        counts = f"{used.sum()} of {len(used)} TOAs, {len(self._model.fitted)} parameters to fit"
+        return f"<PulsarTiming {self._job.name}: {counts}>"
+
+    def __getitem__(self, name: str) -> float | str:
+        """A parameter's value before the fit, in the unit of its row in `.pta.parameters()`; a word as text."""
+        parameter = self._model[self._existing(name)]
+        return format_value(parameter) if parameter.value is None else parameter.number
+
+    def set(self, name: str, value: float | str | None = None, *, fit: bool | None = None) -> None:
+        """Change or add a parameter, or its fit flag. Give the value as a par file's text to keep all its digits.
+
+        A selector is part of the name, as in `set("JUMP -be GUPPI", 0, fit=True)`.
+        """
+        known = self._name_of(name) if value is not None else self._existing(name)
+        old, model = self._model.parameters.get(known), self._model
+        if value is None:
+            new = old
+        elif old and old.value is not None and (old.row or not isinstance(value, str)):
+            new = replace(old, value=TwoFloat.from_decimal(parse_number(str(value), "", name)))
+        else:
+            new = with_keys(replace(model, parameters={}), [f"{name} {value}"]).parameters.get(known)
+        if new is None or len(str(value).split()) != 1:
+            raise UsageError(f"'{name} {value}' does not set one parameter. Give its name and one value.")
+        if fit and not new.spec.fittable:
+            raise UsageError(f"{known} cannot be fitted.")
+        if option := {"EPHEM": self._config.ephemeris, "CLK": self._config.clock}.get(new.spec.name):
+            raise UsageError(
+                f"{name} would have no effect, since {option} was chosen for this pulsar when it was loaded."
+            )
+        flag = bool(old and old.fit) if fit is None else fit
+        self._adopt(model.with_parameters([replace(new, fit=flag, key=old.key if old else new.key)]))
+
+    def remove(self, *names: str) -> None:
+        """Take parameters out of the model."""
+        self._adopt(self._model.without(*map(self._existing, names)))
+
+    def drop(self, toas: Any) -> None:
+        """Leave TOAs out of the fit, by a mask, by their numbers, or as a selection from `.pta.select`.
+
+        They keep their residuals, with `used` false.
+        """
+        kept = self._kept.copy()
+        if isinstance(toas, xr.DataArray | xr.Dataset) and "toa" in toas.coords:
+            is_mask = isinstance(toas, xr.DataArray) and toas.dtype == bool
+            toas = toas["toa"].values[np.asarray(toas) if is_mask else ...]
+        try:
+            kept[np.asarray(toas) if np.size(toas) else []] = False
+        except IndexError:
+            raise UsageError(f"give a mask of all {len(kept)} TOAs, or numbers from 0 to {len(kept) - 1}.") from None
+        if not (kept & self._ingested.readings[0].toas.used).any():
+            raise UsageError("that would leave no TOA to fit.")
+        self._kept = kept
+
+    def restore(self) -> None:
+        """Take back every TOA that was dropped."""
+        self._kept = np.ones_like(self._kept)
+
+    def fit(self, *, keep: bool = False) -> xr.Dataset:
+        """What a run would store for this pulsar. With `keep`, the next fit starts from the fitted values."""
+        first = self._ingested.readings[0]
+        reading = replace(first, toas=first.toas.keep(self._kept))
+        with one_thread():
+            chunks = [through_stages(chunk, reading.pulsar, self._reference) for chunk in self._ingested.chunks(0)]
+            solved = solve(reading, chunks, self._reference, self._config)
+        if keep:
+            fitted = solved.fit.model.parameters
+            self._adopt(self._model.with_parameters(fitted[name] for name in self._model.fitted if name in fitted))
+        values = toa_columns(reading.toas) | result_values(solved)
+        data = dataset(PULSAR, values, result_attributes(solved) | {"stale": False})
+        dates = ("toa", dates_of(data["date"].values), {"long_name": PULSAR["date"].long_name})
+        # A deep copy, so that an edit to the result cannot reach the TOAs of the next fit.
+        return as_pulsar(data.assign_coords(date=dates), self._job.name, self._config.model_dump()).copy(deep=True)
+
+    def _name_of(self, name: str) -> str:
+        """The model's own name for a key, which may be an alias or in another case."""
+        key, *selector = name.split() or [""]
+        found = TABLE.find(key)
+        return " ".join([found[0].full_name(found[1]), *selector]) if found and name not in self._model else name
+
+    def _existing(self, name: str) -> str:
+        if (known := self._name_of(name)) not in self._model:
+            raise UsageError(
+                f"the model has no {name}.{suggestion(name, self._model.parameters)} To add it, set a value."
+            )
+        return known
+
+    def _adopt(self, model: TimingModel) -> None:
+        """Through every check of a par file. A model that fails one is not taken."""
+        source, lines = self._job.source, format_par(model).splitlines()
+        par = replace(source.par, lines=lines, ephemeris=skim_par(lines).settings.ephemeris)
+        ingested = ingest(replace(self._job, source=replace(source, par=par)))
+        if ingested.tim_digests != self._ingested.tim_digests:
+            raise PtaflowError(f"{source.tim.name}: has changed since it was loaded. Load the pulsar again.")
+        if ingested.readings[0].pulsar.ephemeris not in self._reference.ephemerides:
+            self._reference = self._load_reference(ingested)
+        self._model, self._ingested = model, ingested
+
+    def _load_reference(self, ingested: Ingested) -> Reference:
+        return load_reference(self._config, [ingested.readings[0].pulsar.ephemeris])

@@ -1,0 +1,115 @@
+"""The report's figures, as small images to embed. They are drawn without pyplot, so no display is needed."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from . import plots
+from .drawing import years
+from .variant_views import labels_of, one_variant, pulsars_of
+
+# Half again as many pixels as the page gives a figure, for sharp screens.
+DPI, SHOWN_DPI = 144, 96
+WIDTH = 11.0  # inches
+ROWS_A_FIGURE = 25
+_COLOURS = 96
+
+
+class Picture(NamedTuple):
+    source: str
+    width: int
+    height: int
+    caption: str
+
+
+def array_pictures(tree: xr.DataTree) -> Iterator[Picture]:
+    array = tree.children.get("array", xr.DataTree())
+    names = list(pulsars_of(tree))
+    if "binned_correlation" in array:
+        caption = "Correlations of pairs of pulsars. The error bars leave out cosmic variance."
+        yield _picture(partial(plots.correlations, tree), WIDTH / 2, 3.7, caption)
+    if "clock_signal" in array:
+        caption = "The reference time scale less the pulsars' own, without its quadratic, ±1σ."
+        yield _picture(partial(plots.clock_signal, tree), WIDTH / 2, 3.7, caption)
+    if names:
+        yield _picture(partial(plots.sky_map, tree), 8.5, 4, "The pulsars on the sky.", projection="mollweide")
+    span = [tree["pulsars"][name].attrs[key] for name in names for key in ("first_mjd", "last_mjd")]
+    for part in np.array_split(np.array(names, dtype=object), -(-len(names) // ROWS_A_FIGURE)) if names else ():
+
+        def draw(ax: Any, part: np.ndarray = part) -> None:
+            plots.stacked(tree, part.tolist(), ax=ax).set_xlim(*years(np.array([min(span) - 40, max(span) + 40])))
+
+        caption = "Epoch means of the post-fit residuals, each row on its own scale, and their weighted rms."
+        yield _picture(draw, WIDTH, 0.6 + 0.32 * len(part), caption, fixed=(1.25, 0.75))
+
+
+def variant_pictures(tree: xr.DataTree, label: str) -> Iterator[Picture]:
+    height = max(3.7, 1.0 + 0.16 * len(pulsars_of(tree)))
+    caption = "The difference in each pulsar's residuals, and what a refit leaves of it."
+    yield _picture(partial(plots.rms_differences, tree, variant=label), WIDTH / 2, height, caption)
+    array = tree.children["array"]
+    if "earth_position_difference" in array and array["earth_position_difference"].sel(variant=label).any():
+        caption = "The difference in the Earth's barycentric position."
+        yield _picture(partial(plots.earth_difference, tree, variant=label), WIDTH / 2, 3.7, caption)
+
+
+def pulsar_picture(data: xr.Dataset) -> Picture:
+    """Laid out by hand, which takes a third of the time that matplotlib's own layout does."""
+    has_dm = "dm_series" in data and bool(np.isfinite(one_variant(data)["dm_series"].values).any())
+    is_compared = bool(labels_of(data))
+    figure = Figure((WIDTH, 2.5 + 1.5 * has_dm + 1.9 * is_compared), DPI)
+    heights = [2.0, *[1.0] * has_dm, *[1.3] * is_compared]
+    inch = 1 / figure.get_figheight()
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, left=0.075, right=0.85, wspace=0.22)
+    grid.update(top=1 - 0.1 * inch, bottom=0.45 * inch, hspace=0.55 / np.mean(heights))
+    axes = [plots.residuals(data, ax=figure.add_subplot(grid[0, :]))]
+    if (box := axes[0].get_legend()) is not None:
+        # The panels make room for a wide legend.
+        width = box.get_window_extent(FigureCanvasAgg(figure).get_renderer()).width / figure.bbox.width
+        grid.update(right=min(0.85, max(0.5, 0.985 - width)))
+    if has_dm:
+        axes.append(plots.dm_series(data, ax=figure.add_subplot(grid[1, :], sharex=axes[0])))
+    if is_compared:
+        axes += plots.differences(data, axes=[figure.add_subplot(grid[-1, k]) for k in range(2)])
+    for ax in axes:
+        ax.set_title("", loc="left")
+    for ax in figure.axes:
+        ax.set_position(ax.get_subplotspec().get_position(figure))  # type: ignore[union-attr]
+    extras = [*["DM"] * has_dm, *["each variant's residuals less the baseline's"] * is_compared]
+    return _embedded(figure, "; ".join(["Post-fit residuals by backend", *extras]) + ".")
+
+
+def _picture(
+    draw: Callable[..., Any],
+    width: float,
+    height: float,
+    caption: str,
+    fixed: tuple[float, float] | None = None,
+    **options: Any,
+) -> Picture:
+    """`fixed` gives the left and right margins in inches, so that figures line up."""
+    figure = Figure((width, height), DPI, layout=None if fixed else "constrained")
+    if fixed:
+        figure.subplots_adjust(fixed[0] / width, 0.48 / height, 1 - fixed[1] / width, 1 - 0.05 / height)
+    draw(ax=figure.add_subplot(**options))
+    return _embedded(figure, caption)
+
+
+def _embedded(figure: Figure, caption: str) -> Picture:
+    """With a palette, a PNG is a third of the size."""
+    canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = image.quantize(_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    image.putpalette([255 if level > 250 else level for level in image.getpalette() or ()])  # white stays white
+    image.save(stream, "png")
+    width, height = (round(inches * SHOWN_DPI) for inches in figure.get_size_inches())
+    return Picture("data:image/png;base64," + base64.b64encode(stream.getvalue()).decode(), width, height, caption)

@@ -1,0 +1,148 @@
+"""A run or a comparison as one web page that needs nothing else."""
+
+import json
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import xarray as xr
+from jinja2 import Environment, StrictUndefined
+
+from ...timing.constants import YEAR_DAYS
+from ...timing.errors import UsageError
+from .. import headlines
+from ..attention import POOR_FIT, Concern, concerns, existing_store, reduced_chi2, status_of, warnings_of
+from ..headlines import TextTable
+from ..store import Group
+from . import report_figures
+from .opening import open_store
+from .tables import parameter_table
+from .variant_views import one_variant, pulsars_of
+
+# A page that has this may be replaced by the next.
+MARK = '<meta name="generator" content="ptaflow">'
+_STYLE = {"font.size": 9, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6}
+
+
+def report(store: str | Path, out: str | Path) -> Path:
+    """Write the page: what needs attention, the array, each pulsar, and provenance. Returns its path."""
+    path = Path(out).expanduser()
+    if path.is_dir() or (path.exists() and not _is_report(path)):
+        raise UsageError(f"{out}: exists and is not a ptaflow report, so it is left alone. Give another file.")
+    found, _ = existing_store(store)
+    with matplotlib.style.context(["default", _STYLE]):
+        content = _content(open_store(store), found.group("array"), found.folder.location)
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    template, css = ((files(__package__) / name).read_text("utf-8") for name in ("report.jinja", "report.css"))
+    page = environment.from_string(template).render(content, css=css, mark=MARK, poor_fit=POOR_FIT)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=path.parent, prefix=".ptaflow-") as scratch:
+        Path(scratch, "page").write_text(page, "utf-8", "replace")
+        Path(scratch, "page").replace(path)
+    return path
+
+
+def _is_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(500)
+    return not start or MARK.encode() in start
+
+
+def _content(tree: xr.DataTree, array: Group | None, location: str) -> dict[str, Any]:
+    pulsars, provenance = pulsars_of(tree), tree.attrs.get("provenance", {})
+    rows = {name: data.attrs for name, data in pulsars.items()}
+    found = concerns(tree.attrs, rows, array.attributes if array else None) + _changes(tree)
+    ranking = headlines.ranked_variants(array) if array else None
+    labels = array.array("variant").tolist() if array and ranking else []
+    dates = [row[key] for row in rows.values() for key in ("first_mjd", "last_mjd")]
+    return {
+        "name": location.rstrip("/").rpartition("/")[2],
+        "location": location,
+        "toas": sum(row["toas_used"] for row in rows.values()),
+        "years": (max(dates, default=0) - min(dates, default=0)) / YEAR_DAYS,
+        "failed": len(tree.attrs.get("failures", ())),
+        "concerns": sorted(found, key=lambda concern: ("error", "warning", "note").index(concern.level)),
+        "background": headlines.background(array) if array else [],
+        "products": _products(tree),
+        "pictures": list(report_figures.array_pictures(tree)),
+        "ranking": ranking,
+        "baseline": labels[0] if labels else None,
+        "variants": [
+            (label, headlines.most_changed(array, number), list(report_figures.variant_pictures(tree, label)))
+            for number, label in enumerate(labels)
+            if number and array
+        ],
+        "anchors": {name: f"pulsar-{number}" for number, name in enumerate(pulsars)},
+        "pulsars": [_pulsar(name, data) for name, data in pulsars.items()],
+        "provenance": provenance,
+        "config": json.dumps(provenance.get("config", {}), indent=2, ensure_ascii=False),
+    }
+
+
+def _changes(tree: xr.DataTree) -> list[Concern]:
+    """What the last run found, against the results that it replaced."""
+    if "runs" not in tree.children or not tree.attrs.get("complete"):
+        return []
+    changes: Mapping[str, Any] = json.loads(tree["runs"].variables["run_record"].values[-1])["changes"]
+    moved = {
+        name: ", ".join(f"{parameter} {sigma:+.1f}σ" for parameter, sigma in change["moved_parameters"].items())
+        for name, change in changes.items()
+        if change.get("moved_parameters")
+    }
+    fresh = {name: f"{change['new_outliers']} new." for name, change in changes.items() if change.get("new_outliers")}
+    titles = {"parameters moved in the last run": moved, "the last run found new outliers": fresh}
+    return [Concern("warning", title, accounts) for title, accounts in titles.items() if accounts]
+
+
+def _products(tree: xr.DataTree) -> list[TextTable]:
+    if "array" not in tree.children:
+        return []
+    array, tables = one_variant(tree.children["array"].to_dataset()), []
+
+    def measured(name: str, k: int) -> str:
+        return f"{array[name].values[k]:.3g} ± {array[f'{name}_uncertainty'].values[k]:.2g}"
+
+    if "gwb_snr" in array:
+        rows = [
+            [
+                orf.replace("hellings_downs", "Hellings–Downs"),
+                measured("gwb_amplitude_squared", k),
+                *(f"{array[name].values[k]:.1f}" for name in ("gwb_snr", "joint_snr")),
+            ]
+            for k, orf in enumerate(array["orf"].values)
+        ]
+        tables.append(TextTable(["correlation", "amplitude²", "S/N", "S/N, fitted together"], rows, (0,)))
+    if "planet_mass_offset" in array:
+        rows = [[planet.title(), measured("planet_mass_offset", k)] for k, planet in enumerate(array["planet"].values)]
+        tables.append(TextTable(["planet", "mass less the assumed, M☉"], rows, (0,)))
+    return tables
+
+
+def _pulsar(name: str, data: xr.Dataset) -> dict[str, Any]:
+    row, table = data.attrs, parameter_table(one_variant(data))
+    shown = table[~table.index.str.startswith("DMX_")]
+    parameters = [
+        [str(key), text, "held" if held else f"{sigma:.2g}", unit, f"{change / sigma:+.2f}" if sigma > 0 else ""]
+        for key, text, held, sigma, unit, change in shown[
+            ["text", "held", "uncertainty", "unit", "change"]
+        ].itertuples()
+    ]
+    return {
+        **row,
+        "name": name,
+        "status": status_of(row),
+        "failure": row.get("failure"),
+        "years": (row["last_mjd"] - row["first_mjd"]) / YEAR_DAYS,
+        "reduced": reduced_chi2(row),
+        "warnings": warnings_of(row),
+        "picture": report_figures.pulsar_picture(data),
+        "parameters": TextTable(["parameter", "value", "uncertainty", "unit", "change, σ"], parameters, (0, 1, 3)),
+        "dmx": len(table) - len(shown),
+        "chains": [chain for chain in np.unique(data["clock_chain_name"].values) if chain],
+    }

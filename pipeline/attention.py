@@ -1,0 +1,96 @@
+"""What in a store needs a person's attention, the gravest first and like with like."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from ..timing.errors import UsageError
+from .store import Store
+
+Level = Literal["error", "warning", "note"]
+Attributes = Mapping[Any, Any]
+POOR_FIT = 2.0  # χ²/dof
+_LEVELS = ("error", "warning", "note")
+# How those of a pulsar's warnings start that are graver than the rest, and those that are no cause for worry.
+_GRAVE = ("phase connection is lost", "the fit did not converge")
+_ROUTINE = ("held at its value, because no TOA",)
+
+
+@dataclass(frozen=True)
+class Concern:
+    level: Level
+    title: str
+    pulsars: dict[str, str] = field(default_factory=dict)  # each one's own account; none if it is about the whole run
+    is_quoted: bool = False  # the title is taken from the accounts, which so stand alone
+
+
+def existing_store(location: str | Path) -> tuple[Store, dict[str, Any]]:
+    """With its root's attributes."""
+    store = Store.at(location)
+    if (root := store.attributes()) is None:
+        raise UsageError(f"{location}: there is no store here. Give the --out of a run.")
+    return store, root
+
+
+def status_of(pulsar: Attributes) -> str:
+    """Of a comparison, the first that is not ok."""
+    states = [variant["status"] for variant in pulsar.get("variants", [pulsar])]
+    return "stale" if pulsar["stale"] else next((state for state in states if state != "ok"), "ok")
+
+
+def reduced_chi2(pulsar: Attributes) -> float | None:
+    return pulsar["chi2"] / pulsar["degrees_of_freedom"] if pulsar["degrees_of_freedom"] > 0 else None
+
+
+def warnings_of(pulsar: Attributes) -> list[str]:
+    return list(dict.fromkeys(note for variant in pulsar.get("variants", [pulsar]) for note in variant["warnings"]))
+
+
+def concerns(root: Attributes, pulsars: Mapping[str, Attributes], array: Attributes | None) -> list[Concern]:
+    found = []
+    if not root.get("complete") or (array and array["stale"]):
+        found.append(
+            Concern("error", "the last run has not finished, so the array's products are stale. Run it again.")
+        )
+    failures = root.get("failures", {})
+    for title, is_kept in (("failed", False), ("failed (its last good result is kept, marked stale)", True)):
+        if causes := {name: cause for name, cause in failures.items() if (name in pulsars) == is_kept}:
+            found.append(Concern("error", title, causes))
+    found += [Concern("warning", note) for note in root.get("warnings", ())]
+    found += _fit_quality(pulsars) + _grouped_warnings(pulsars)
+    found += [Concern("note", f"no {product}: {why}.") for product, why in (array or {}).get("left_out", {}).items()]
+    return sorted(found, key=lambda concern: _LEVELS.index(concern.level))
+
+
+def _fit_quality(pulsars: Mapping[str, Attributes]) -> list[Concern]:
+    reduced = sorted(((reduced_chi2(row) or 0.0, name) for name, row in pulsars.items()), reverse=True)
+    outliers = sorted(pulsars.items(), key=lambda item: -item[1]["outliers"])
+    found = [
+        Concern(
+            "warning",
+            f"χ²/dof is above {POOR_FIT:g}, so the timing or noise model is incomplete",
+            {name: f"χ²/dof is {value:.2f}." for value, name in reduced if value > POOR_FIT},
+        ),
+        Concern(
+            "warning",
+            "there are outliers",
+            {name: f"{row['outliers']} of {row['toas']} TOAs." for name, row in outliers if row["outliers"]},
+        ),
+    ]
+    return [concern for concern in found if concern.pulsars]
+
+
+def _grouped_warnings(pulsars: Mapping[str, Attributes]) -> list[Concern]:
+    """Two warnings are alike if they differ only in their place, their numbers and the list at their end."""
+    groups: dict[str, Concern] = {}
+    for name, row in pulsars.items():
+        for note in warnings_of(row):
+            gist = re.split(r": |\. | \(", re.sub(r"^\S+: ", "", note))[0].rstrip(".")
+            title = re.sub(r"(?<![\w+.-])\d[\d.,]*(?<![.,])(?!\w)", "…", re.sub(r"^\d+ ", "some ", gist))
+            level: Level = "note" if gist.startswith(_ROUTINE) else "warning"
+            level = "error" if gist.startswith(_GRAVE) else level
+            accounts = groups.setdefault(title, Concern(level, title, is_quoted=True)).pulsars
+            accounts[name] = f"{accounts[name]}\n{note}" if name in accounts else note
+    return list(groups.values())

@@ -1,0 +1,81 @@
+"""The array's main results as sentences and small tables of text, for the terminal and the report alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .store import Group
+
+# Past this χ²/dof the optimal statistic's weights are not to be trusted.
+_POOR_ARRAY_FIT = 1.5
+_SMALLEST_TERM = 5e-11  # s
+
+
+class TextTable(NamedTuple):
+    headers: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...]  # the others hold numbers
+
+
+def background(array: Group) -> list[str]:
+    """Of the baseline: the optimal statistic, and any reason to doubt it."""
+    if "gwb_snr" not in array:
+        return []
+    squared, (hellings_downs, monopole, dipole) = array.array("gwb_amplitude_squared")[0], array.array("gwb_snr")[:3]
+    amplitude = f"amplitude {squared**0.5:.2e}" if squared > 0 else "no positive amplitude"
+    chance = f", p = {array.array('scramble_p_value'):.2g} by sky scrambles" if "scramble_p_value" in array else ""
+    others = f"monopole S/N {monopole:.1f}, dipole S/N {dipole:.1f}"
+    used = np.isin(array.array("pulsar"), array.attributes["pulsars_used"])
+    reduced = array.array("chi2")[used].sum() / max(array.array("degrees_of_freedom")[used].sum(), 1)
+    doubt = (
+        f"χ²/dof is {reduced:.1f} overall. Unless that is a common signal, the noise models are incomplete and these "
+        "S/N mean little."
+    )
+    return [f"{amplitude}, S/N {hellings_downs:.1f}{chance} ({others}).", *[doubt] * bool(reduced > _POOR_ARRAY_FIT)]
+
+
+def ranked_variants(array: Group) -> TextTable | None:
+    """By likelihood, over the pulsars that every variant has."""
+    if "chi2_change" not in array:
+        return None
+    labels, rows = array.array("variant"), []
+    compared = np.isfinite(array.array("chi2_change"))
+    for k, label in enumerate(labels):
+        sums = [array.array(name, k)[compared].sum() for name in ("log_likelihood_change", "chi2_change")]
+        medians = [np.median(array.array(name, k)[compared]) for name in ("rms_difference_prefit", "rms_difference")]
+        snr = f"{array.array('gwb_snr', k)[0]:.1f}" if "gwb_snr" in array else "-"
+        cells = [*(f"{total:+.2f}" for total in sums), *(f"{median * 1e9:.1f}" for median in medians), snr]
+        rows.append((-sums[0], k, [label + " (baseline)" * (k == 0), *cells]))
+    headers = ["rank", "variant", "Δ ln L", "Δχ²", "median Δ before fit, ns", "after, ns", "HD S/N"]
+    return TextTable(headers, [[str(rank), *cells] for rank, (*_, cells) in enumerate(sorted(rows), start=1)], (1,))
+
+
+def most_changed(array: Group, variant: int, most: int | None = None) -> TextTable:
+    """The pulsars whose post-fit residuals differ most from the baseline's, each with the terms that differ most."""
+    before, after, chi2, shift, shifted, delays = (
+        array.array(name, variant)
+        for name in (
+            "rms_difference_prefit", "rms_difference", "chi2_change", "largest_shift", "largest_shift_parameter",
+            "rms_delay_difference",
+        )
+    )  # fmt: skip
+    names, terms = array.array("pulsar"), array.array("term")
+    rows = [
+        [
+            names[p],
+            f"{before[p] * 1e9:.1f}",
+            f"{after[p] * 1e9:.1f}",
+            f"{chi2[p]:+.2f}",
+            f"{shifted[p]} {shift[p]:.2f}σ" if shifted[p] else "",
+            ", ".join(
+                f"{terms[t]} {delays[p, t] * 1e9:.1f}"
+                for t in np.argsort(-delays[p])[:3]
+                if delays[p, t] > _SMALLEST_TERM
+            ),
+        ]
+        for p in np.argsort(-after)[:most]
+        if np.isfinite(after[p])
+    ]
+    return TextTable(
+        ["pulsar", "before fit, ns", "after, ns", "Δχ²", "largest shift", "terms, ns rms"], rows, (0, 4, 5)
+    )
