@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...timing.dialects import DIALECTS
 from ...timing.formats.tim_writer import format_tim
 from ...timing.toas import Flags, Toas
 from ..config import FOLDER_CONFIG
@@ -22,8 +23,9 @@ def par_tim_files(
 ) -> Iterator[tuple[str, bytes]]:
     """`pulsars` are in the variant `label`, by the stem of their files."""
     for stem, data in pulsars.items():
+        tim = format_tim(_without_bare_flags(toas_from(data)), DIALECTS[data.attrs["dialect"]])
         yield f"{stem}.par", data["par"].item().encode(errors="replace")
-        yield f"{stem}.tim", format_tim(_without_bare_flags(toas_from(data))).encode(errors="replace")
+        yield f"{stem}.tim", tim.encode(errors="replace")
     variant: Mapping[str, Any] = next(
         (found for found in provenance.get("variants", ()) if label in (None, found["label"])), {}
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...timing.errors import PtaflowError, UsageError, suggestion
+from ...timing.errors import Report, UsageError, suggestion
 from ...timing.formats.par import parse_par, skim_par
 from ...timing.formats.par_writer import format_par, format_value
 from ...timing.formats.text import parse_number
@@ -17,7 +17,7 @@ from ...timing.registry import TABLE
 from ...timing.twofloat import TwoFloat
 from ..config import Config, with_options
 from ..discovery import Source, open_par
-from ..ingest import Ingested, ingest
+from ..ingest import Ingested, ingest, read_job_tim
 from ..job import make_jobs
 from ..reference import Reference, load_reference
 from ..results import result_attributes, result_values, toa_columns
@@ -39,9 +39,11 @@ class PulsarTiming:
         self._config = config = with_options(Config(), **options, pulsars=[{"par": par, "tim": tim}])
         source = Source(open_par(config.pulsars[0].par), config.pulsars[0].tim)
         (self._job,), _ = make_jobs(config, [source], single_variant(config))
-        self._ingested = ingest(self._job)
-        self._reference = self._load_reference(self._ingested)
         self._model = parse_par(source.par.lines, source.par.path.name, config.dialect, config.waive)
+        of_tim = Report()
+        self._tim, self._tim_warnings = read_job_tim(self._job, self._model.dialect.name, of_tim), of_tim.warnings
+        self._ingested = ingest(self._job, tim=self._tim)
+        self._reference = self._load_reference(self._ingested)
         self._kept = np.ones(len(self._ingested.readings[0].toas), dtype=bool)
 
     def __repr__(self) -> str:
@@ -106,7 +108,7 @@ class PulsarTiming:
     def fit(self, *, keep: bool = False) -> xr.Dataset:
         """What a run would store for this pulsar. With `keep`, the next fit starts from the fitted values."""
         first = self._ingested.readings[0]
-        reading = replace(first, toas=first.toas.keep(self._kept))
+        reading = replace(first, toas=first.toas.keep(self._kept), warnings=self._tim_warnings + first.warnings)
         with one_thread():
             chunks = [through_stages(chunk, reading.pulsar, self._reference) for chunk in self._ingested.chunks(0)]
             solved = solve(reading, chunks, self._reference, self._config)
@@ -136,9 +138,7 @@ class PulsarTiming:
         """Through every check of a par file. A model that fails one is not taken."""
         source, lines = self._job.source, format_par(model).splitlines()
         par = replace(source.par, lines=lines, ephemeris=skim_par(lines).settings.ephemeris)
-        ingested = ingest(replace(self._job, source=replace(source, par=par)))
-        if ingested.tim_digests != self._ingested.tim_digests:
-            raise PtaflowError(f"{source.tim.name}: has changed since it was loaded. Load the pulsar again.")
+        ingested = ingest(replace(self._job, source=replace(source, par=par)), tim=self._tim)
         if ingested.readings[0].pulsar.ephemeris not in self._reference.ephemerides:
             self._reference = self._load_reference(ingested)
         self._model, self._ingested = model, ingested
