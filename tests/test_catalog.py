@@ -1,0 +1,243 @@
+"""The catalog and its cache, against a mirror on loopback."""
+
+import hashlib
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+from operations_support import (
+    assert_same_results,
+    attributes,
+    drop_last_toas,
+    edit,
+    fill_mirror,
+    invoke,
+    mirror_server,
+    revise_pole,
+    small_release,
+    use_mirror,
+)
+from support import SHARED, copy_zoo, needs_releases
+
+from ptaflow.data_catalog.cache import Cache
+from ptaflow.data_catalog.catalog import clock_entries, entries, ephemeris_entries, indexed_clocks
+from ptaflow.data_catalog.download import fetch, fetch_clocks
+from ptaflow.data_catalog.ephemerides import find_ephemeris, locate_ephemeris
+from ptaflow.data_catalog.iers import C04, PACKAGED, RAPID, newest_tables, packaged_tables
+from ptaflow.pipeline import run
+from ptaflow.timing.errors import PtaflowError, UsageError
+
+KERNEL = b"DAF/SPK " + bytes(5000)
+
+
+@pytest.fixture
+def cache(tmp_path):
+    return Cache(tmp_path / "cache")
+
+
+@pytest.fixture
+def mirror(tmp_path, cache, monkeypatch):
+    with mirror_server(fill_mirror(tmp_path / "mirror")) as server:
+        use_mirror(monkeypatch, server.url, cache.root)
+        yield server
+
+
+def files_in(cache):
+    return {path.relative_to(cache.root).as_posix() for path in cache.root.rglob("*") if path.is_file()} - {".lock"}
+
+
+def test_the_catalog_has_the_ephemerides_that_releases_name():
+    assert {"DE405", "DE421", "DE430", "DE436", "DE438", "DE440", "DE441"} <= ephemeris_entries().keys()
+    for folder in ("ephemerides", "iers", "clock"):
+        assert all(entry.url.startswith("https://") and "{" not in entry.url for entry in entries(folder).values())
+
+
+@pytest.mark.parametrize("name", ["DE421", "DE440"])
+def test_the_catalog_has_the_hashes_of_the_packaged_ephemerides(name):
+    with locate_ephemeris(name).open("rb") as file:
+        assert hashlib.file_digest(file, "sha256").hexdigest() == ephemeris_entries()[name].sha256
+
+
+def test_the_iers_addresses_are_those_that_astropy_uses():
+    import astropy_iers_data as data
+
+    assert {entry.url for entry in entries("iers").values()} == {
+        data.IERS_A_URL,
+        data.IERS_B_URL,
+        data.IERS_LEAP_SECOND_URL,
+    }
+
+
+@needs_releases
+def test_the_catalog_covers_the_clock_repository():
+    folder = SHARED / "data" / "clock"
+    found = {entry.key: entry for entry in clock_entries((folder / "index.txt").read_text())}
+    assert {f"clock/{path.name}" for path in folder.iterdir() if path.suffix in (".clk", ".dat")} <= found.keys()
+    assert found["clock/time_gbt.dat"].url.endswith("/pulsar-clock-corrections/main/tempo/clock/time_gbt.dat")
+    assert (found["clock/gbt2gps.clk"].revised, found["clock/ao2gps.clk"].revised) == (True, False)
+
+
+def test_an_index_cannot_name_a_place_outside_the_cache():
+    assert list(indexed_clocks("../../a.clk 1 ---\n/etc/b.clk 1 ---\nclock/c.clk 1 ---\n")) == ["clock/c.clk"]
+
+
+def test_fetch_list_and_verify(mirror, cache):
+    (mirror.folder / "ephemerides" / "de436.bsp").write_bytes(KERNEL)
+    assert invoke("data", "fetch", "clock", "iers", "de436").exit_code == 0
+    for key in ("clock/pks2gps.clk", "clock/gps2utc_tempo2.clk", f"iers/{C04}", "ephemerides/de436.bsp"):
+        assert (cache.root / key).read_bytes() == (mirror.folder / key).read_bytes()
+        assert (
+            f"{hashlib.sha256((cache.root / key).read_bytes()).hexdigest()}  {key}\n"
+            in (cache.root / "SHA256SUMS").read_text()
+        )
+    listed = invoke("data", "list").stdout
+    assert f"DE436  {cache.root}/ephemerides/de436.bsp" in listed
+    assert "DE438  not fetched" in listed
+    assert invoke("data", "verify").exit_code == 0
+
+    (cache.root / "ephemerides" / "de436.bsp").write_bytes(KERNEL[:100])
+    (cache.root / "clock" / "utc2tai.clk").unlink()
+    checked = invoke("data", "verify")
+    assert checked.exit_code == 1
+    assert "ephemerides/de436.bsp has changed" in checked.stderr
+    assert "clock/utc2tai.clk is missing" in checked.stderr
+
+    mirror.requests.clear()
+    assert "2 files new or revised" in invoke("data", "fetch", "clock", "DE436").stdout
+    assert "clock/pks2gps.clk" in mirror.requests
+    assert "clock/tai2tt_zoo.clk" not in mirror.requests  # the index says that it never changes
+    assert invoke("data", "verify").exit_code == 0
+
+
+def test_an_unknown_name_is_bad_usage(mirror):
+    shown = invoke("data", "fetch", "clocks")
+    assert (shown.exit_code, mirror.requests) == (2, [])
+    assert "Did you mean 'clock'?" in shown.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "fault", "message"),
+    [
+        ("DE436", KERNEL, 404, "is refused: 404"),
+        ("DE436", KERNEL, "cut", "was cut off"),
+        ("DE436", b"<html>Sign in</html>", None, "sent something else"),
+        ("DE405", KERNEL, None, "does not have the catalog's SHA-256"),
+    ],
+    ids=["404", "cut", "web page", "wrong hash"],
+)
+def test_a_bad_download_leaves_nothing(mirror, cache, name, content, fault, message):
+    key = ephemeris_entries()[name].key
+    (mirror.folder / key).write_bytes(content)
+    mirror.faults[key] = [fault]
+    with pytest.raises(PtaflowError, match=message):
+        find_ephemeris(name)
+    assert (mirror.requests, files_in(cache)) == ([key], set())
+
+
+def test_a_bad_revision_does_not_replace_a_good_table(mirror, cache):
+    assert invoke("data", "fetch").exit_code == 0
+    before = cache.checksums()
+    (mirror.folder / "clock" / "gbt2gps.clk").write_text("")
+    (mirror.folder / "iers" / RAPID).write_text("Service unavailable")
+    mirror.faults["clock/pks2gps.clk"] = ["cut"]
+    shown = invoke("data", "fetch")
+    assert shown.exit_code == 1
+    assert "0 files new or revised, 3 failed" in shown.stdout
+    assert (cache.checksums(), cache.problems()) == (before, {})
+
+
+def test_a_host_that_does_not_answer_is_tried_once(cache, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        use_mirror(monkeypatch, f"http://127.0.0.1:{deaf.getsockname()[1]}", cache.root)
+        fetched = fetch(cache, entries("iers").values())
+    assert len(fetched.failures) == 3
+    assert "does not answer" in fetched.explain()
+    assert len(set(fetched.failures.values())) == 1  # each names the address that was tried
+
+
+def test_a_run_downloads_what_it_lacks_once_and_a_copy_of_the_cache_works_offline(mirror, cache, tmp_path, monkeypatch):
+    shutil.copy(locate_ephemeris("DE421"), mirror.folder / "ephemerides" / "de436.bsp")
+    release = copy_zoo(tmp_path / "release", "bt", "ell1")
+    for par in release.glob("*.par"):
+        edit(par, "DE440", "DE436")
+    assert run(release, tmp_path / "first").ok
+    assert {"ephemerides/de436.bsp", "clock/pks2gps.clk"} <= set(mirror.requests)
+    assert run(release, tmp_path / "first").unchanged == ["bt", "ell1"]
+    assert len(mirror.requests) == len(set(mirror.requests))
+
+    mirror.requests.clear()
+    monkeypatch.setenv("PTAFLOW_CACHE", str(cache.root.rename(tmp_path / "copy")))
+    assert run(release, tmp_path / "second", offline=True).ok
+    assert mirror.requests == []
+    assert_same_results(tmp_path / "first", tmp_path / "second")
+
+
+def test_offline_asks_for_nothing_and_says_what_to_fetch(mirror, cache, tmp_path, monkeypatch):
+    release = copy_zoo(tmp_path / "release", "bt")
+    shown = invoke("run", release, "--out", tmp_path / "out", "--direct", "--offline", "--ephemeris", "DE436")
+    assert shown.exit_code == 2
+    assert "`ptaflow data fetch DE436`" in shown.stderr
+    assert "`ptaflow data fetch clock`" in run(release, tmp_path / "out", offline=True).failures["bt"]
+    monkeypatch.setenv("PTAFLOW_OFFLINE", "1")
+    assert invoke("data", "fetch").exit_code == 2
+    assert fetch_clocks(cache).failures
+    assert mirror.requests == []
+
+
+def test_a_run_that_has_what_it_needs_opens_no_connection(mirror, tmp_path):
+    script = (
+        "import sys; sys.addaudithook(lambda event, _: event in ('socket.connect', 'socket.getaddrinfo') and print(event))\n"
+        "from ptaflow.pipeline import run; assert run(*sys.argv[1:]).ok; print({'pooch', 'requests'} & set(sys.modules))"
+    )
+    arguments = [sys.executable, "-c", script, small_release(tmp_path / "release", ["bt"]), tmp_path / "out"]
+    assert subprocess.run(arguments, capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+def test_an_older_or_damaged_table_in_the_cache_is_not_used(tmp_path):
+    (tmp_path / C04).write_text("".join(PACKAGED[C04].read_text().splitlines(keepends=True)[:100]))
+    assert newest_tables(tmp_path) == packaged_tables()
+    (tmp_path / C04).write_text("nonsense")
+    with pytest.raises(UsageError, match="is damaged. Run `ptaflow data fetch iers`"):
+        newest_tables(tmp_path)
+
+
+def test_a_recorded_run_is_repeated_exactly_after_its_tables_are_revised(mirror, cache, tmp_path):
+    release, store = copy_zoo(tmp_path / "release", "bt"), tmp_path / "store"
+    run(release, store, fit={"outlier_sigma": 2})
+    first = shutil.copytree(store, tmp_path / "first")
+    used = attributes(store)["provenance"]["clock_files"]["pks2gps.clk"]
+    assert used == hashlib.sha256((mirror.folder / "clock" / "pks2gps.clk").read_bytes()).hexdigest()
+
+    (mirror.folder / "clock" / "pks2gps.clk").write_text("# UTC(PKS) UTC(GPS)\n40000 0\n60000 1e-6\n")
+    revise_pole(mirror.folder / "iers" / C04, 55000)
+    invoke("data", "fetch")
+    assert run(release, store, fit={"outlier_sigma": 2}).processed == {
+        "bt": ["pks2gps.clk changed", "Earth orientation changed"]
+    }
+
+    mirror.requests.clear()
+    assert invoke("repeat", store, "--run", 0, "--out", tmp_path / "again").exit_code == 0
+    assert_same_results(tmp_path / "again", first)
+    assert mirror.requests == []
+
+    drop_last_toas(release / "bt.tim", 1)
+    shown = invoke("repeat", store, "--run", 0, "--out", tmp_path / "again")
+    assert shown.exit_code == 1
+    assert "not an exact repeat: bt does not have" in shown.stderr
+
+    (cache.root / "revisions" / f"{used}.gz").write_bytes(b"rot")
+    for number, message in ((0, "revision of pks2gps.clk is missing or damaged"), (2, "has 2 finished runs")):
+        shown = invoke("repeat", store, "--run", number, "--out", tmp_path / "never")
+        assert (shown.exit_code, message in shown.stderr) == (2, True)
+    assert list(cache.problems()) == [f"revisions/{used}.gz"]
+
+
+def test_a_cache_that_cannot_be_written_does_not_stop_a_run(tmp_path, monkeypatch):
+    release = small_release(tmp_path / "release", ["bt"])
+    monkeypatch.setenv("PTAFLOW_CACHE", str(release / "bt.par" / "cache"))
+    result = run(release, tmp_path / "out")
+    assert result.ok
+    assert "cannot be repeated" in result.warnings[-1]

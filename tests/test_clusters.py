@@ -1,0 +1,180 @@
+"""Runs on a separate scheduler and workers, and on batch systems whose commands are stand-ins."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+from operations_support import (
+    NAMES,
+    append,
+    assert_same_results,
+    attributes,
+    background,
+    free_port,
+    invoke,
+    small_release,
+    wait_for,
+)
+
+from ptaflow.pipeline import cluster, compare, run, schedulers
+from ptaflow.pipeline.config import load_config
+from ptaflow.pipeline.running import execute
+from ptaflow.pipeline.variants import single_variant
+from ptaflow.timing.errors import PtaflowError, UsageError
+
+pytestmark = pytest.mark.xdist_group("clusters")
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def direct(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("direct")
+    release = small_release(folder / "release")
+    append(release / "ptaflow.toml", "chunk_size = 50\n")
+    run(release, folder / "store.zarr")
+    return SimpleNamespace(release=release, store=folder / "store.zarr")
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """Two workers with no home folder and no cache."""
+    folder, port = tmp_path_factory.mktemp("dask"), free_port()
+    address, nowhere = f"tcp://127.0.0.1:{port}", folder / "nowhere"
+    bare = {**os.environ, "HOME": str(nowhere), "PTAFLOW_CACHE": str(nowhere / "cache")}
+    worker = [*DASK, "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1, "--local-directory", folder]
+    with ExitStack() as stack:
+        stack.enter_context(
+            background([*DASK, "scheduler", "--port", port, *LOOPBACK], folder / "scheduler.log", env=bare)
+        )
+        workers = [stack.enter_context(background(worker, folder / f"{n}.log", env=bare, cwd=folder)) for n in (0, 1)]
+        wait_for(lambda: all("Registered to" in (folder / f"{n}.log").read_text() for n in (0, 1)))
+        yield SimpleNamespace(address=address, workers=workers, home=nowhere)
+
+
+def watched(release, out, address, progress):
+    config = load_config(release)
+    return execute(config, single_variant(config), out, None, address, progress)
+
+
+def test_a_worker_killed_mid_run_changes_nothing(dask, direct, tmp_path):
+    """The clock files are gone once the run has begun, so the workers cannot be reading them."""
+    release, killed = shutil.copytree(direct.release, tmp_path / "release"), []
+
+    def progress(stage, done, total):
+        shutil.rmtree(release / "clock", ignore_errors=True)
+        if stage == "barycentre" and done == total // 2:
+            with schedulers.connect(dask.address, 1) as client:
+                held = client.run_on_scheduler(
+                    lambda dask_scheduler: {a: len(w.has_what) for a, w in dask_scheduler.workers.items()}
+                )
+                pid = client.run(os.getpid)[max(held, key=held.get)]
+            killed.append(next(worker for worker in dask.workers if worker.pid == pid))
+            killed[0].kill()
+
+    result = watched(release, tmp_path / "out", dask.address, progress)
+    assert killed[0].wait() == -9
+    assert (result.failures, list(result.processed)) == ({}, NAMES)
+    assert_same_results(tmp_path / "out", direct.store)
+    assert not dask.home.exists()
+
+
+def test_pulsars_go_in_waves_and_a_bad_one_fails_alone(dask, direct, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WAVE_TOAS", 1)
+    release, stages = shutil.copytree(direct.release, tmp_path / "release"), []
+    for number in (1, 2):
+        (release / f"bad{number}.par").write_text(
+            (release / "bt.par").read_text().replace(" bt\n", f" bad{number}\n").replace("02:30:48", f"1{number}:30:48")
+        )
+    (release / "bad1.tim").write_text("FORMAT 1\na 1400 never 1 pks\n")
+    (release / "bad2.tim").write_text((release / "bt.tim").read_text().replace("51626.6", "41626.6"))
+    result = watched(release, tmp_path / "out", dask.address, lambda stage, done, _: done or stages.append(stage))
+    assert stages.count("clock") > 1
+    assert "bad1.tim:2" in result.failures["bad1"]
+    assert "clock files" in result.failures["bad2"]
+    assert_same_results(tmp_path / "out", direct.store)
+
+
+def test_a_comparison_on_the_cluster_equals_a_direct_one(dask, tmp_path):
+    release = small_release(tmp_path / "release", ["bt"])
+    for out, scheduler in (("direct", None), ("cluster", dask.address)):
+        assert compare(release, tmp_path / out, clocks=["TT(ZOO)", "TT(TAI)"], scheduler=scheduler).ok
+    assert_same_results(tmp_path / "cluster", tmp_path / "direct")
+
+
+def test_a_worker_with_other_software_is_refused(dask, direct, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "software", lambda: "0.0.1")
+    assert "and this run 0.0.1" in run(direct.release, tmp_path / "out", scheduler=dask.address).failures["bt"]
+
+
+def test_a_cluster_without_workers_is_given_up(dask, direct, tmp_path, monkeypatch):
+    """The last use of this cluster."""
+    for worker in dask.workers:
+        worker.kill()
+    monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.1)
+    with pytest.raises(PtaflowError, match="has had no worker"):
+        run(direct.release, tmp_path / "out", scheduler=dask.address)
+
+
+def test_a_scheduler_that_is_not_there_leaves_the_store_alone(direct, tmp_path, monkeypatch):
+    monkeypatch.setattr(schedulers, "CONNECT_SECONDS", 0.2)
+    store = shutil.copytree(direct.store, tmp_path / "out")
+    with pytest.raises(UsageError, match="no dask scheduler answers"):
+        run(direct.release, store, scheduler=f"tcp://127.0.0.1:{free_port()}", chunk_size=60)
+    assert attributes(store)["complete"] is True
+
+
+@pytest.fixture
+def batch(direct, tmp_path, monkeypatch):
+    """`batch(kind, **commands)` gives a configuration, with shell scripts in place of those commands."""
+    if sys.platform != "linux":
+        pytest.skip("needs the interface lo")
+
+    def make(kind, **commands):
+        for name, script in commands.items():
+            (tmp_path / name).write_text(f"#!/bin/sh\ncd {tmp_path}\n{script}\n")
+            (tmp_path / name).chmod(0o755)
+        monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+        config = tmp_path / "batch.toml"
+        config.write_text(
+            f'source = "{direct.release}"\nclock_dir = "{direct.release}/clock"\nchunk_size = 50\n'
+            f'[cluster]\nkind = "{kind}"\ncores = 1\nmemory_gb = 2\nwalltime = "00:10:00"\nqueue = "short"\n'
+            'account = "pta"\ninterface = "lo"\nprologue = ["touch prologue-ran"]\ndirectives = ["--comment=x"]\n'
+        )
+        return config
+
+    return make
+
+
+def test_slurm_jobs_do_the_work_and_are_cancelled(batch, direct, tmp_path):
+    config = batch(
+        "slurm",
+        sbatch='cp "$1" job.sh; setsid bash job.sh >job.log 2>&1 </dev/null & echo $! >pid; echo Submitted batch job $!',
+        scancel='echo "$1" >cancelled; kill -9 -"$1"; true',
+    )
+    try:
+        assert invoke("run", config, "--out", tmp_path / "out", "--direct").exit_code == 0
+    finally:
+        if not (tmp_path / "cancelled").exists():
+            subprocess.run(["sh", "-c", "kill -9 -$(cat pid)"], cwd=tmp_path, check=False)
+    assert_same_results(tmp_path / "out", direct.store)
+    assert (tmp_path / "cancelled").read_text() == (tmp_path / "pid").read_text()
+    assert (tmp_path / "prologue-ran").exists()
+    lines = (tmp_path / "job.sh").read_text().splitlines()
+    assert {f"#SBATCH {option}" for option in ("-p short", "-A pta", "-t 00:10:00", "--mem=2G", "--comment=x")} <= set(
+        lines
+    )
+
+
+def test_a_refusal_by_pbs_is_shown(batch, tmp_path):
+    config = batch("pbs", qsub='cp "$1" job.sh; echo "qsub: Unknown queue" >&2; exit 1', qdel="true")
+    shown = invoke("run", config, "--out", tmp_path / "out", "--direct")
+    assert shown.exit_code == 2
+    assert "qsub: Unknown queue" in shown.stderr
+    assert {"#PBS -q short", "#PBS -A pta", "#PBS -l walltime=00:10:00"} <= set(
+        (tmp_path / "job.sh").read_text().splitlines()
+    )

@@ -1,0 +1,277 @@
+"""Kills, full disks and rival writers lose nothing. Each victim is forked from this process, to spare its imports."""
+
+import errno
+import json
+import multiprocessing
+import os
+import random
+import shutil
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from operations_support import (
+    assert_same_results,
+    attributes,
+    contents,
+    drop_last_toas,
+    group_files,
+    invoke,
+    small_release,
+    wait_for,
+)
+from support import copy_zoo, open_tree
+
+from ptaflow.pipeline import campaign, folders, local, run
+from ptaflow.pipeline.store import Store
+from ptaflow.timing.errors import PtaflowError, UsageError
+
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="forks"),
+    pytest.mark.xdist_group("crashes"),
+    pytest.mark.filterwarnings("ignore:Object at .ptaflow", "ignore:Failed to open Zarr store with consolidated"),
+]
+FORK = multiprocessing.get_context("fork")
+
+
+@pytest.fixture(scope="module")
+def nights(tmp_path_factory):
+    """Last night's store and tonight's. In between, one pulsar was edited, one removed and one added."""
+    folder = tmp_path_factory.mktemp("nights")
+    release, old, new = small_release(folder / "release", ["bt", "isolated-tdb"]), folder / "old", folder / "new"
+    load, loaded = campaign.load_reference, []
+
+    def load_once(*arguments):
+        loaded[:] = loaded or [load(*arguments)]
+        return loaded[0]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(campaign, "load_reference", load_once)
+        run(release, old)
+        drop_last_toas(release / "bt.tim", 5)
+        for suffix in ("par", "tim"):
+            (release / f"isolated-tdb.{suffix}").unlink()
+        run(copy_zoo(release, "isolated-tcb"), new)
+        yield SimpleNamespace(release=release, old=old, new=new)
+
+
+@pytest.fixture
+def store(nights, tmp_path):
+    return Path(shutil.copytree(nights.old, tmp_path / "store.zarr"))
+
+
+def forked(work):
+    process = FORK.Process(target=work)
+    process.start()
+    process.join()
+    return process.exitcode
+
+
+def on_each_change(store, act):
+    """From now on, call `act(event, path)` before this process makes any change under `store`."""
+
+    def hook(event, arguments):
+        writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if writes or event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "shutil.rmtree"):
+            if str(arguments[0]).startswith(str(store)):
+                act(event, str(arguments[0]))
+
+    sys.addaudithook(hook)
+
+
+def kill_self():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def assert_nothing_lost(store, nights):
+    tree, old, new = open_tree(store), contents(nights.old), contents(nights.new)
+    present = {f"pulsars/{name}" for name in tree["pulsars"].children}
+    assert "pulsars/bt" in present
+    for group in present:
+        files = group_files(store / group)
+        if tree[group].attrs["stale"]:
+            files["zarr.json"] = old[group]["zarr.json"]
+        assert files in (old.get(group), new.get(group)), group
+        assert len(tree[group]["residual"].values) == tree[group].attrs["toas"]
+    if not tree["array"].attrs["stale"]:
+        fresh = [name for name in tree["pulsars"].children if not tree["pulsars"][name].attrs["stale"]]
+        summary = tree["array"].to_dataset()
+        assert sorted(summary.pulsar.values) == sorted(tree["pulsars"].children)
+        assert all(summary.toas.sel(pulsar=name) == tree["pulsars"][name].attrs["toas"] for name in fresh)
+
+
+def assert_next_run_finishes(store, nights):
+    assert run(nights.release, store).ok
+    assert_same_results(store, nights.new)
+    assert attributes(store)["complete"] is True
+    assert {path.name for path in (store / ".ptaflow").rglob("*") if path.is_file()} <= {"lock"}
+
+
+@pytest.fixture(scope="module")
+def changes(nights, tmp_path_factory):
+    """The kind of each change that tonight's run makes to the store, in order."""
+    folder = tmp_path_factory.mktemp("changes")
+    store, events = shutil.copytree(nights.old, folder / "store.zarr"), []
+
+    def work():
+        on_each_change(store, lambda event, path: events.append(event))
+        run(nights.release, store)
+        (folder / "events").write_text(json.dumps(events))
+
+    assert forked(work) == 0
+    return json.loads((folder / "events").read_text())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_kill_at_a_random_moment_loses_nothing(nights, changes, store, seed):
+    """Most changes only add to a draft, so three kills in four are drawn from those at or just after a commit."""
+    commits = [number for number, event in enumerate(changes) if event in ("os.rename", "shutil.rmtree")]
+    near = random.Random(0).sample(sorted({*commits, *(n + 1 for n in commits if n + 1 < len(changes))}), 15)
+    moment = near[seed] if seed < 15 else random.Random(seed).randrange(len(changes))
+    count = iter(range(10**6))
+
+    def work():
+        on_each_change(store, lambda *_: next(count) == moment and kill_self())
+        run(nights.release, store)
+
+    assert forked(work) == -signal.SIGKILL
+    assert_nothing_lost(store, nights)
+    assert_next_run_finishes(store, nights)
+
+
+def test_without_an_atomic_exchange_a_pulsar_moved_aside_is_put_back(nights, store, monkeypatch):
+    """As on NFS, Lustre or macOS."""
+    monkeypatch.setattr(folders, "_exchange", lambda *_: False)
+
+    def work():
+        on_each_change(store, lambda *_: not (store / "pulsars" / "bt").exists() and kill_self())
+        run(nights.release, store)
+
+    assert forked(work) == -signal.SIGKILL
+    assert "bt" not in open_tree(store)["pulsars"].children
+    with Store.at(store).folder.locked():
+        assert group_files(store / "pulsars" / "bt") == group_files(nights.old / "pulsars" / "bt")
+    assert_next_run_finishes(store, nights)
+
+
+@pytest.mark.parametrize("room", [0, 3, 40, 130])
+def test_a_full_disk_loses_nothing(nights, store, monkeypatch, room):
+    """After `room` files, each write stops half way."""
+    write, count = Path.write_bytes, iter(range(10**6))
+
+    def write_to_full_disk(path, content):
+        if store in path.parents and next(count) >= room:
+            write(path, content[: len(content) // 2])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(path, content)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", write_to_full_disk)
+        shown = invoke("run", nights.release, "--out", store, "--direct", "--workers", 1)
+    assert shown.exit_code == 1
+    assert "No space left on device" in shown.stderr
+    assert not list((store / ".ptaflow").glob("draft-*"))
+    assert_nothing_lost(store, nights)
+    assert_next_run_finishes(store, nights)
+
+
+def test_a_result_damaged_in_an_unfinished_run_is_redone(nights, tmp_path):
+    """As by a loss of power, which can keep a rename and lose the bytes before it."""
+    store = Path(shutil.copytree(nights.new, tmp_path / "store.zarr"))
+    Store.at(store).begin(attributes(store))
+    for group in ("pulsars/bt/residual", "array/rms"):
+        (store / group / "c.0").write_bytes(b"")
+    assert run(nights.release, store).processed == {"bt": ["stored result is damaged"]}
+    assert_same_results(store, nights.new)
+
+
+def test_a_second_writer_is_refused_until_the_first_is_killed(nights, store, monkeypatch):
+    """The first has worker processes, which must die with it and let the lock go."""
+    working = FORK.Event()
+
+    def hang(*_):
+        working.set()
+        time.sleep(600)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(local, "process", hang)
+        first = FORK.Process(target=lambda: run(nights.release, store, workers=2))
+        first.start()
+    try:
+        assert working.wait(120)
+        workers = psutil.Process(first.pid).children()
+        with pytest.raises(UsageError, match=f"is being written by process {first.pid} on"):
+            run(nights.release, store)
+    finally:
+        first.kill()
+    first.join()
+
+    def is_alive(worker):
+        with suppress(psutil.NoSuchProcess):
+            return worker.status() != psutil.STATUS_ZOMBIE
+
+    assert len(workers) == 2
+    wait_for(lambda: not any(map(is_alive, workers)))
+    assert_next_run_finishes(store, nights)
+
+
+def test_a_worker_that_dies_fails_only_its_own_pulsar(nights, store, monkeypatch):
+    process = local.process
+    monkeypatch.setattr(local, "process", lambda job, *rest: kill_self() if job.name == "bt" else process(job, *rest))
+    assert forked(lambda: run(nights.release, store, workers=2)) == 0
+    record = Store.at(store).history()[-1]
+    assert (record["failures"], list(record["processed"])) == ({"bt": local.WORKER_DIED}, ["isolated-tcb"])
+    assert_nothing_lost(store, nights)
+
+
+def test_a_worker_that_outlives_its_run_cannot_write(store):
+    with Store.at(store).folder.locked() as folder:
+        pass
+    before = contents(store)
+    with Store.at(store).folder.locked(), pytest.raises(PtaflowError, match="does not see this run's lock"):
+        folder.replace("pulsars/bt", [("zarr.json", b"{}")])
+    assert contents(store) == before
+
+
+def snapshot(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("out/thesis.tex", "years of work"),
+        ("out/zarr.json", '{"zarr_format": 3, "node_type": "group", "attributes": {"format_version": 1}}'),
+        ("out/zarr.json", '{"attributes": 5}'),
+        ("out/zarr.json/notes", "a folder"),
+        ("out", "a file"),
+    ],
+)
+def test_what_is_not_our_store_is_left_alone(nights, tmp_path, name, content):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text(content)
+    before = snapshot(tmp_path)
+    shown = invoke("run", nights.release, "--out", tmp_path / "out", "--direct")
+    assert shown.exit_code == 2
+    assert "not a ptaflow store" in shown.stderr
+    assert snapshot(tmp_path) == before
+
+
+def test_a_newer_format_is_refused_by_name(nights, store):
+    root = json.loads((store / "zarr.json").read_text())
+    root["attributes"]["format_version"] = 2
+    (store / "zarr.json").write_text(json.dumps(root))
+    before = snapshot(store)
+    with pytest.raises(UsageError, match="has format_version 2, and this ptaflow knows 1"):
+        run(nights.release, store)
+    assert snapshot(store) == before
+
+
+def test_an_address_of_another_kind_is_refused():
+    with pytest.raises(UsageError, match="a folder or an s3:// address"):
+        Store.at("gs://bucket/store.zarr")

@@ -1,0 +1,152 @@
+"""The flows against a real `prefect server start` on loopback."""
+
+import os
+import signal
+import sys
+from types import SimpleNamespace
+
+import httpx
+import pytest
+import yaml
+from operations_support import (
+    append,
+    attributes,
+    background,
+    drop_last_toas,
+    edit,
+    fill_mirror,
+    free_port,
+    mirror_server,
+    small_release,
+    wait_for,
+)
+from support import PTAFLOW, ROOT, command, copy_zoo
+
+from ptaflow.pipeline import run
+from ptaflow.pipeline.stages import STAGES
+from ptaflow.pipeline.store import Store
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("prefect"), free_port()
+    url = f"http://127.0.0.1:{port}/api"
+    environment = os.environ | {"PREFECT_HOME": str(folder), "PREFECT_API_URL": url, "no_proxy": "127.0.0.1"}
+    start = [
+        sys.executable,
+        "-m",
+        "prefect",
+        "server",
+        "start",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--no-ui",
+        "--analytics-off",
+    ]
+    with (
+        background(start, folder / "server.log", env=environment) as process,
+        httpx.Client(base_url=url, trust_env=False, timeout=120) as client,
+    ):
+
+        def is_up():
+            assert process.poll() is None, (folder / "server.log").read_text()
+            try:
+                return client.get("/health").is_success
+            except httpx.TransportError:
+                return False
+
+        wait_for(is_up)
+        yield SimpleNamespace(
+            environment=environment,
+            get=lambda path: client.get(path).raise_for_status().json(),
+            post=lambda path, **body: client.post(path, json=body).raise_for_status().json(),
+        )
+
+
+def task_runs(server, flow_run, count):
+    """They reach the database a little after the run."""
+
+    def finished():
+        found = server.post(
+            "/task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}}, sort="EXPECTED_START_TIME_ASC"
+        )
+        return len(found) >= count and all(task["state_type"] in ("COMPLETED", "FAILED") for task in found) and found
+
+    return wait_for(finished)
+
+
+def test_a_run_is_one_task_a_stage_and_reports_a_failing_pulsar_quietly(server, tmp_path):
+    release = small_release(tmp_path / "release", ["bt", "isolated-tdb"])
+    append(release / "bt.tim", "obs.ar 1400 not-a-date 1.0 pks\n")
+    done = command("run", release, "--out", tmp_path / "out", "--workers", 2, env=server.environment)
+    assert done.returncode == 1
+    assert "1 processed, 0 unchanged, 1 failed" in done.stdout
+    assert done.stderr == f"bt failed: {attributes(tmp_path / 'out')['failures']['bt']}\n"
+    assert "INFO" not in done.stdout
+
+    (flow_run,) = server.post("/flow_runs/filter", flows={"name": {"any_": ["ptaflow-run"]}})
+    stages = ["ingest", *STAGES, "fit", "collect"]
+    assert [task["name"].rpartition("-")[0] for task in task_runs(server, flow_run, len(stages))] == stages
+    logs = server.post("/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}, "level": {"ge_": 40}})
+    assert [log["message"].split(":")[:2] for log in logs] == [["bt", " bt.tim"]]
+
+
+def test_a_served_night_refreshes_reprocesses_and_reports(server, tmp_path):
+    release, store = copy_zoo(tmp_path / "release", "bt", "isolated-tdb"), tmp_path / "My Array.zarr"
+    config = tmp_path / "nightly.toml"
+    config.write_text(
+        f'source = "release"\n[nightly]\nout = "{store.name}"\ncron = "30 4 29 2 *"\ntimezone = "Australia/Sydney"\n'
+        "retries = 1\nretry_seconds = 0\n"
+    )
+    with mirror_server(fill_mirror(tmp_path / "mirror")) as mirror:
+        tonight = drop_last_toas(release / "bt.tim", 4)
+        run(config, store, clock_dir=mirror.folder / "clock")
+        append(release / "bt.tim", tonight)
+        edit(release / "isolated-tdb.par", "F0 ", "F0 <b>x</b> ")
+        mirror.faults = {"clock/pks2gps.clk": [503], "iers/Leap_Second.dat": [404, 404]}
+        environment = server.environment | {
+            "PTAFLOW_MIRROR": mirror.url,
+            "PTAFLOW_OFFLINE": "0",
+            "PTAFLOW_CACHE": str(tmp_path / "cache"),
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        }
+        log = tmp_path / "serve.log"
+        with background([*PTAFLOW, "serve", config, "--workers", 1], log, env=environment, cwd=release) as serving:
+
+            def deployed():
+                assert serving.poll() is None, log.read_text()
+                return server.post("/deployments/filter", deployments={"name": {"any_": ["my-array"]}})
+
+            (deployment,) = wait_for(deployed)
+            schedule = deployment["schedules"][0]["schedule"]
+            assert (schedule["cron"], schedule["timezone"]) == ("30 4 29 2 *", "Australia/Sydney")
+            flow_run = server.post(f"/deployments/{deployment['id']}/create_flow_run")
+            path = f"/flow_runs/{flow_run['id']}"
+            wait_for(lambda: server.get(path)["state_type"] in ("COMPLETED", "FAILED", "CRASHED"))
+            serving.send_signal(signal.SIGINT)
+            serving.wait(120)
+
+    state = server.get(path)["state"]
+    assert (state["type"], "failed: isolated-tdb" in state["message"]) == ("FAILED", True), log.read_text()
+    assert mirror.requests.count("clock/pks2gps.clk") == 2
+    report = server.get("/artifacts/ptaflow-my-array/latest")["data"]
+    assert "| bt | bt.tim changed | 4 | 0 | 0 |" in report
+    assert "| isolated-tdb | last good result, stale |" in report
+    assert "<b>" not in report
+    assert "| clock/pks2gps.clk |" in report
+    assert "older tables were used" in report
+    assert len(Store.at(store).history()) == 2
+
+    example = yaml.safe_load((ROOT / "configs" / "prefect.yaml").read_text())["deployments"][0]
+    assert example["entrypoint"] == deployment["entrypoint"]
+    assert example["parameters"].keys() <= deployment["parameter_openapi_schema"]["properties"].keys()
+
+
+def test_serve_needs_a_server(tmp_path):
+    done = command("serve", small_release(tmp_path / "release", ["bt"]), "--out", tmp_path / "out")
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: a schedule needs a Prefect server.")
