@@ -1,7 +1,8 @@
 """From an observatory's clock to Terrestrial Time, through tables of offsets (Edwards et al. 2006, §2.1)."""
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -80,28 +81,37 @@ def follow(chain: Chain, mjd: Floats) -> Correction:
 def cheapest_chain(
     links: Sequence[ClockLink], source: str, target: str, usable: Callable[[ClockLink], bool]
 ) -> Chain | None:
-    """Dijkstra's search; links run both ways, and of equal chains the one through earlier links wins."""
-    queue: list[tuple[float, tuple[int, ...], str, Chain]] = [(0.0, (), source, ())]
-    settled = set()
-    while queue:
-        cost, order, clock, chain = heapq.heappop(queue)
-        # Tested late, so that the tables of chains that lose are never read.
-        if clock in settled or (chain and not usable(chain[-1].link)):
-            continue
-        if clock == target:
+    """Links run both ways, and of equal chains the one through earlier links wins.
+
+    Only the links of a chain that would win are put to `usable`, so that few tables are ever read.
+    """
+    exits: dict[str, dict[int, Step]] = defaultdict(dict)
+    for number, link in enumerate(links):
+        exits[link.source][number], exits[link.target][number] = Step(link), Step(link, forward=False)
+    while found := _search(exits, source, target):
+        numbers, chain = found
+        unusable = next((number for number in numbers if not usable(links[number])), None)
+        if unusable is None:
             return chain
-        settled.add(clock)
-        for number, link in enumerate(links):
-            if clock in (link.source, link.target):
-                step = Step(link, forward=clock == link.source)
-                if step.reaches == target or _leads_on(links, step):
-                    heapq.heappush(queue, (cost + link.cost, (*order, number), step.reaches, (*chain, step)))
+        for clock in {links[unusable].source, links[unusable].target}:
+            del exits[clock][unusable]
     return None
 
 
-def _leads_on(links: Sequence[ClockLink], step: Step) -> bool:
-    ends = {step.link.source, step.link.target}
-    return any(step.reaches in (link.source, link.target) and {link.source, link.target} != ends for link in links)
+def _search(exits: Mapping[str, Mapping[int, Step]], source: str, target: str) -> tuple[tuple[int, ...], Chain] | None:
+    """Dijkstra's search. `exits` holds the steps from each clock, by the number of their link."""
+    queue: list[tuple[float, tuple[int, ...], str, Chain]] = [(0.0, (), source, ())]
+    settled = set()
+    while queue:
+        cost, numbers, clock, chain = heapq.heappop(queue)
+        if clock == target:
+            return numbers, chain
+        if clock not in settled:
+            settled.add(clock)
+            for number, step in exits[clock].items():
+                if step.reaches not in settled:
+                    heapq.heappush(queue, (cost + step.link.cost, (*numbers, number), step.reaches, (*chain, step)))
+    return None
 
 
 def chains_by_date(
@@ -117,6 +127,7 @@ def chains_by_date(
         def covers(link: ClockLink, date: float = date, dates: Floats = mjd[pending], alike: Mask = alike) -> bool:
             first, last = link.table[0, [0, -1]]
             alike &= ((dates >= first) == (date >= first)) & ((dates <= last) == (date <= last))
+            alike &= (dates - LONGEST_HOLDOVER <= last) == (date - LONGEST_HOLDOVER <= last)
             return bool(first <= date <= last)
 
         chain = cheapest_chain(links, source, target, covers)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Literal
 
 import erfa
 import numpy as np
 
 from .arrays import Floats
-from .errors import PtaflowError, located, suggestion
+from .errors import PtaflowError, located
 
 GRS80 = 2  # erfa's number for that ellipsoid
 
@@ -59,6 +60,8 @@ class SiteTable(Mapping[str, Site]):
 
     def find(self, name: str, where: str) -> Site:
         if name not in self:
-            advice = f"{suggestion(name, self)} Add a site under [sites] in the configuration."
+            nearest = get_close_matches(name.lower()[:40], self, n=1)
+            offer = f" Did you mean '{self[nearest[0]].name}'?" if nearest else ""
+            advice = f"{offer} Add a site under [sites] in the configuration."
             raise PtaflowError(located(where, f"unknown site '{name}'.{advice}"))
         return self[name]
