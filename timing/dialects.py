@@ -8,8 +8,8 @@ from .constants import AU, DISPERSION, PARSEC, SPEED_OF_LIGHT
 
 DialectName = Literal["tempo2", "pint", "exact"]
 # Where a slow function of time is evaluated: at the site's MJD, at the same instant in the model's time scale,
-# or on arrival at the barycentre.
-Moment = Literal["site", "observatory", "barycentre"]
+# on arrival at the barycentre, or at emission.
+Moment = Literal["site", "observatory", "barycentre", "emission"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Dialect:
     jumps_fitted: bool = True  # a JUMP with no fit flag
     obliquity: float = 84381.40578  # arcseconds
     red_noise_terms: int = 100  # with RNAMP
+    chromatic_index: float | None = 4.0  # None: CM does nothing without TNChromIdx, so that is required
 
     # Switches that a program does not read.
     reads_ecl: bool = True
@@ -34,6 +35,8 @@ class Dialect:
     reads_t2cmethod: bool = False
     time_ephemeris: Literal["IF99", "FB90"] | None = "IF99"  # None: as TIMEEPH says
     unnamed_bipm: str | None = None  # what CLK TT(BIPM) stands for
+    on_words: str = "Yy1Tt"  # the first letters that turn a correction on
+    always_legacy_units: tuple[str, ...] = ()  # in units of 1e-12 however small, when read and when written
 
     # Tim files.
     commands_span_files: bool = False  # TIME, EFAC and the rest carry through INCLUDE
@@ -44,8 +47,9 @@ class Dialect:
     # Selection and pulse numbers.
     closed_ranges: bool = False
     tel_selects_others: bool = False
-    numbers_from_first_toa: bool = False  # and not from TZRMJD
-    pulse_flags_need_track: bool = True
+    numbers_from: Literal["TZRMJD", "TZRMJD with PHOFF", "first TOA"] = "TZRMJD"
+    pulse_flags_need_track: bool = True  # else -pn acts if every TOA has it, and TRACK can only be 0 or -2
+    reads_pnadd: bool = True
     phase_command: Literal["file order", "time order", "when tracking"] = "file order"
 
     # The solar system.
@@ -53,6 +57,7 @@ class Dialect:
     direction_at: Moment = "barycentre"
     dm_series_at: Moment = "barycentre"
     ifunc_at: Moment = "barycentre"
+    waves_at: Moment = "barycentre"
     disperses_barycentric_toas: bool = True
     second_order_shapiro: bool = True
     zenith_delay: Literal["paper", "tempo2", "pint"] = "paper"
@@ -76,15 +81,18 @@ class Dialect:
 
     # Known parameters that the program reads past, by binary model. Here too they have no effect, and warn.
     ignores: Mapping[str, frozenset[str]] = field(default_factory=dict, compare=False, repr=False)
+    ignored_spellings: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
 
 def _by_model(**names: str) -> dict[str, frozenset[str]]:
     return {model: frozenset(words.split()) for model, words in names.items()}
 
 
-_NOT_IN_BT = "EDOT XPBDOT SINI M2 A0 B0 DR DTH KIN KOM"
+_NOT_IN_BT = "EDOT XPBDOT PB2DOT SINI M2 A0 B0 DR DTH KIN KOM"
 _ORTHOMETRIC = "H3 H4 STIG NHARM"
 _ONLY_IN_T2 = "A0 B0 KOM MTOT PB2DOT D_AOP"
+_ONLY_IN_DDGR = "MTOT XOMDOT XPBDOT"
+_NOT_IN_ELL1 = "XPBDOT SHAPMAX KIN KOM A0 B0"
 
 EXACT = Dialect("exact")
 
@@ -93,13 +101,15 @@ TEMPO2 = replace(
     name="tempo2",
     weighted=False,
     obliquity=84381.4059,
+    chromatic_index=None,
+    on_words="Yy1",
     reads_ecl=False,
     reads_t2cmethod=True,
     time_ephemeris=None,
     unnamed_bipm="TT(TAI)",
     reads_dm_flag=True,
     tel_selects_others=True,
-    numbers_from_first_toa=True,
+    numbers_from="first TOA",
     phase_command="time order",
     dm_series_at="site",
     ifunc_at="site",
@@ -114,6 +124,7 @@ TEMPO2 = replace(
     orbit_style="tempo2",
     subtracts_polynomials=True,
     reads_dm_measurements=False,
+    ignored_spellings={"DD": "DTH", "MSS": "DTH", "T2": "DTHETA"},
     ignores=_by_model(
         BT=f"{_NOT_IN_BT} FB#",
         BTJ=f"{_NOT_IN_BT} FB#",
@@ -145,15 +156,20 @@ PINT = replace(
     reads_tempo_switches=False,
     time_ephemeris="FB90",
     unnamed_bipm="TT(BIPM2023)",
+    always_legacy_units=("EPS1DOT", "EPS2DOT"),
     commands_span_files=True,
     c_starts_comment=False,
     tim_equad_after_efac=True,
     closed_ranges=True,
+    numbers_from="TZRMJD with PHOFF",
     pulse_flags_need_track=False,
+    reads_pnadd=False,
     phase_command="when tracking",
     named_clock_files=True,
     direction_at="observatory",
     dm_series_at="observatory",
+    ifunc_at="emission",
+    waves_at="emission",
     second_order_shapiro=False,
     zenith_delay="pint",
     profile_terms_follow_orbit=True,
@@ -162,7 +178,17 @@ PINT = replace(
     tneq_after_efac=False,
     dm_noise_as_strain=True,
     lone_toas_have_ecorr=False,
-    ignores=_by_model(DDK="SINI", DDGR="SINI OMDOT PBDOT GAMMA DR DTH"),
+    ignores=_by_model(
+        BT="XPBDOT",
+        DD=f"{_ONLY_IN_DDGR} H3 STIG SHAPMAX KIN KOM",
+        DDS=f"{_ONLY_IN_DDGR} H3 STIG KIN KOM",
+        DDH=f"{_ONLY_IN_DDGR} SHAPMAX KIN KOM",
+        DDK=f"{_ONLY_IN_DDGR} H3 STIG SHAPMAX SINI",
+        DDGR="H3 STIG SHAPMAX KIN KOM SINI OMDOT PBDOT GAMMA DR DTH",
+        ELL1=f"{_NOT_IN_ELL1} {_ORTHOMETRIC}",
+        ELL1H=f"{_NOT_IN_ELL1} M2 SINI",
+        ELL1K=f"{_NOT_IN_ELL1} {_ORTHOMETRIC} EPS1DOT EPS2DOT",
+    ),
 )
 
 DIALECTS: dict[str, Dialect] = {dialect.name: dialect for dialect in (TEMPO2, PINT, EXACT)}

@@ -45,13 +45,13 @@ PARAMETERS = [
     _word("REFPHS", "TZR keeps the absolute phase in the residuals; MEAN removes their mean"),
     fixed("ECLOBL", "arcsec", "Obliquity of the ecliptic", dialects=EXACT_ONLY),
     fixed("EPHVER", "", "Below 5, emulate TEMPO"),
-    _switch("TEMPO1", "Emulate TEMPO"),
+    _switch("TEMPO1", "Emulate TEMPO, except where a later line says otherwise"),
     _switch("DILATEFREQ", "Apply time dilation to the radio frequency"),
     _switch("PLANET_SHAPIRO", "Include the planets' Shapiro delays"),
     _switch("CORRECT_TROPOSPHERE", "Include the troposphere"),
     _switch("DMDATA", "Fit the DMs measured with wideband TOAs"),
     fixed("MODE", "", "1 weights the fit by the uncertainties, 0 does not", aliases=("WEIGHT",)),
-    fixed("TRACK", "", "-2 takes pulse numbers from -pn, 0 the nearest pulse; others follow the phase in time"),
+    fixed("TRACK", "", "-2 takes pulses from -pn, 0 the nearest pulse; N follows the phase across gaps under N days"),
     Spec("START", "MJD", "With fit flag 1, earlier TOAs are not used"),
     Spec("FINISH", "MJD", "With fit flag 1, later TOAs are not used"),
     fixed("TZRMJD", "MJD", "Arrival time of the pulse of phase zero"),
@@ -98,13 +98,29 @@ def resolve_settings(parameters: Mapping[str, Parameter], dialect: Dialect) -> S
             )
         return given.text.upper()
 
+    def as_tempo(name: str) -> bool:
+        """EPHVER below 5 overrides a key wherever it stands; TEMPO1 only one that comes before it."""
+        if old_version or not (switches and "TEMPO1" in parameters):
+            return old_version
+        names = list(parameters)
+        return name not in names[names.index("TEMPO1") :]
+
     def switch(name: str) -> bool:
-        return not tempo and (is_on(parameters[name]) if name in parameters else dialect.corrections_on)
+        given = parameters[name].text[0] in dialect.on_words if name in parameters else dialect.corrections_on
+        return given and not as_tempo(name)
 
     switches = dialect.reads_tempo_switches
     old_version = switches and "EPHVER" in parameters and parameters["EPHVER"].number < 5
-    tempo = old_version or (switches and "TEMPO1" in parameters)
-    classical = dialect.reads_t2cmethod and (tempo or choice("T2CMETHOD", "", "IAU2000B", "TEMPO") == "TEMPO")
+    classical = dialect.reads_t2cmethod and (
+        as_tempo("T2CMETHOD") or choice("T2CMETHOD", "", "IAU2000B", "TEMPO") == "TEMPO"
+    )
+    time_ephemeris = dialect.time_ephemeris or (
+        "FB90" if as_tempo("TIMEEPH") else choice("TIMEEPH", "", "IF99", "FB90")
+    )
+    track = parameters.get("TRACK")
+    if track and dialect.pulse_flags_need_track and track.number < 0 and track.number != -2:
+        advice = "Use -2 with -pn flags, 0, or the longest gap in days across which to follow the phase."
+        raise PtaflowError(located(track.where, f"TRACK {track.number:g} is not implemented. {advice}"))
 
     obliquity = OBLIQUITIES["DE403"] if old_version else dialect.obliquity
     if dialect.reads_ecl and "ECL" in parameters:
@@ -114,11 +130,10 @@ def resolve_settings(parameters: Mapping[str, Parameter], dialect: Dialect) -> S
 
     choice("REFPHS", "", "MEAN", "TZR")
     return Settings(
-        tcb=not tempo and choice("UNITS", dialect.units, "TCB", "SI", "TDB") != "TDB",
+        tcb=not as_tempo("UNITS") and choice("UNITS", dialect.units, "TCB", "SI", "TDB") != "TDB",
         ephemeris=parameters["EPHEM"].text if "EPHEM" in parameters else DEFAULT_EPHEMERIS,
         clock=_clock(parameters.get("CLK"), dialect),
-        series_time_ephemeris=(dialect.time_ephemeris or ("FB90" if tempo else choice("TIMEEPH", "", "IF99", "FB90")))
-        == "FB90",
+        series_time_ephemeris=time_ephemeris == "FB90",
         classical_rotation=classical,
         ecliptic="ELONG" in parameters or "ELAT" in parameters,
         dilate_frequency=switches and switch("DILATEFREQ"),

@@ -13,13 +13,14 @@ from .state import State, Term
 
 REFERENCE_FREQUENCY = 1400.0  # MHz
 _CM = {"time_power": 1, "frequency_power": "TNChromIdx"}
+_FDDC = {"time_power": 1, "frequency_power": "FDDI", "dialects": NOT_PINT}
 _CM_UNIT = "s at 1400 MHz (pint: pc/cm³ MHz^(index−2))"
 
 PARAMETERS = [
     Spec("FD#", "s", "Coefficient of ln(f/GHz)^#", time_power=1, indices=(1, LARGEST_ORDER)),
-    Spec("FDDC", "s MHz^FDDI", "Scale of a delay in f^−FDDI", time_power=1, frequency_power="FDDI", dialects=NOT_PINT),
+    Spec("FDDC", "s MHz^FDDI", "Scale of a delay in f^−FDDI", **_FDDC),  # type: ignore[arg-type]
     Spec("FDDI", "", "Its index", curved=True, dialects=NOT_PINT),
-    Spec("FDDCX_#", "s MHz^FDDI", "Offset in FDDC within bin #", time_power=1, frequency_power="FDDI", digits=4),
+    Spec("FDDCX_#", "s MHz^FDDI", "Offset in FDDC within bin #", digits=4, **_FDDC),  # type: ignore[arg-type]
     *range_specs("FDDCX"),
     Spec("CM", _CM_UNIT, "Chromatic measure: a delay in f^−TNChromIdx", **_CM),  # type: ignore[arg-type]
     Spec("CM#", "CM/yr^#", "Its #th derivative", series=True, indices=(1, LARGEST_ORDER), **_CM),  # type: ignore[arg-type]
@@ -53,7 +54,9 @@ def _chromatic_measure(state: State) -> Real:
     years = state.since("CMEPOCH" if state.has("CMEPOCH") else "DMEPOCH", lag) / YEAR
     measure = taylor(state.series("CM", "CM#"), years, uses_factorials(state))
     measure = measure + state.binned("CMX_#", "CMXR1_#", "CMXR2_#") + sinusoids(state, "CMWX", lag)
-    index = state.value("TNChromIdx", 4.0)
+    if state.dialect.chromatic_index is None:
+        state.model.require("TNChromIdx", f"{state.dialect.name} passes over CM and CMX without it")
+    index = state.value("TNChromIdx", state.dialect.chromatic_index)
     if state.dialect.chromatic_as_dm:
         return measure * DISPERSION * frequency_scaling(state, -index, 1.0)
     return measure * frequency_scaling(state, -index)

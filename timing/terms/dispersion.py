@@ -44,7 +44,7 @@ def sinusoid_specs(prefix: str, unit: str, what: str, frequency_power: float | s
 
 _DMOFF = (
     fixed("DMOFF#.MJD", "MJD", "Site MJD of node #"),
-    dm_spec("DMOFF#.VALUE", "Offset in DM at node #", fit_switch="DMMODEL"),
+    dm_spec("DMOFF#.VALUE", "Offset in DM at node #", fit_switch="DMMODEL", dialects=NOT_PINT),
 )
 PARAMETERS = [
     dm_spec("DM", "Dispersion measure", aliases=("DM0",)),

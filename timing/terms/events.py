@@ -1,5 +1,7 @@
 """Transient changes in the pulse profile or the medium: exponential dips and Gaussian bumps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Real
@@ -10,16 +12,17 @@ from .chromatic import frequency_scaling
 from .state import State, Term
 
 _WIDTH = {"scale": DAY, "time_power": 1, "curved": True, "bounds": (1e-9, np.inf)}
-PARAMETERS = [
+_SPECS = [
     epoch("EXPEP_#", "Start of dip #", fittable=True, curved=True),
-    Spec("EXPPH_#", "s", "Its size in the residuals at 1400 MHz", time_power=1, dialects=NOT_PINT),
+    Spec("EXPPH_#", "s", "Its size in the residuals at 1400 MHz", time_power=1),
     Spec("EXPTAU_#", "day", "Its recovery time", **_WIDTH),  # type: ignore[arg-type]
     Spec("EXPINDEX_#", "", "Its power of radio frequency; −2 if left out", curved=True),
     epoch("GAUSEP_#", "Centre of bump #", fittable=True, curved=True),
-    Spec("GAUSAMP_#", "s", "Its size in the residuals at 1400 MHz", time_power=1, dialects=NOT_PINT),
+    Spec("GAUSAMP_#", "s", "Its size in the residuals at 1400 MHz", time_power=1),
     Spec("GAUSSIG_#", "day", "Its standard deviation", **_WIDTH),  # type: ignore[arg-type]
     Spec("GAUSINDEX_#", "", "Its power of radio frequency; 0 if left out", curved=True),
 ]
+PARAMETERS = [replace(spec, dialects=NOT_PINT) for spec in _SPECS]
 
 
 def _delay(state: State) -> Real | None:

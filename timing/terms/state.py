@@ -151,9 +151,9 @@ class State:
         return self._memo[compute]
 
     def lag_at(self, moment: Moment) -> Real:
-        if moment == "site":
-            return 0.0
-        return -self.geometry.clock - self.geometry.einstein if moment == "observatory" else self.system_lag
+        if moment == "observatory":
+            return -self.geometry.clock - self.geometry.einstein
+        return {"site": 0.0, "barycentre": self.system_lag, "emission": self.lag}[moment]
 
     def epoch_name(self, name: str) -> str:
         """An epoch that the par file leaves out is PEPOCH."""

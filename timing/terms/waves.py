@@ -35,7 +35,7 @@ def _harmonics(state: State) -> Real | None:
     if not state.has("WAVE_OM"):
         return None
     state.read.add("WAVE_OM")
-    angle = state.model.number("WAVE_OM") * state.since("WAVEEPOCH", state.system_lag) / DAY
+    angle = state.model.number("WAVE_OM") * state.since("WAVEEPOCH", state.lag_at(state.dialect.waves_at)) / DAY
     total: Real = 0.0
     for amplitude in state.model.family("WAVE#.SIN"):
         sine, cosine = sin_cos(angle * amplitude.index)

@@ -19,14 +19,14 @@ def circular_delay(orbit: Orbit, view: View | None, lag: Real) -> Real:
     x, n = place.axis, place.mean_motion
     eta, kappa = _eccentricity(orbit, place.time)
     precesses = orbit.model.name == "ELL1K"
-    coefficients = _roemer_series(eta, kappa, 1 if precesses else orbit.style.circular_order)
+    coefficients = _roemer_series(eta, kappa, orbit.style.circular_order)
     waves = _multiples(place.anomaly, len(coefficients))
     (sine, cosine), (sine2, cosine2) = waves[:2]
 
     parts = [a * s + b * c for (a, b), (s, c) in zip(coefficients, waves, strict=True)]
     s = sum(parts)
     # ELL1 drops the term −3η/2 as a constant, which it is not once periastron turns (Susobhanan et al. 2018).
-    delay = x * (s - 1.5 * eta if precesses else s)
+    delay = x * (sine + (kappa * sine2 - eta * (cosine2 + 3)) / 2 if precesses else s)
     if not orbit.style.iterates:
         slope, curvature = cosine, -sine
         if orbit.style.circular_order > 1:

@@ -15,7 +15,7 @@ from .post_keplerian import PostKeplerian
 def eccentric_delay(orbit: Orbit, given: PostKeplerian, view: View | None, lag: Real) -> Real:
     """The delay with the pulsar placed at the TOA less `lag`; unless the style iterates, corrected for that."""
     place = orbit.place(lag, given.period_derivative)
-    e = orbit.value("ECC") + orbit.steps("EC")
+    e = initial_e = orbit.value("ECC") + orbit.steps("EC")
     if orbit.has("EDOT"):
         e = e + orbit.value("EDOT") * place.time
     if np.any(np.abs(plain(e)) >= 1):
@@ -32,8 +32,9 @@ def eccentric_delay(orbit: Orbit, given: PostKeplerian, view: View | None, lag: 
         view = None
 
     sin_w, cos_w = sin_cos(omega)
-    radial = cos_u - e * (1 + given.radial_deformation)
-    minor = np.sqrt(1 - (e * (1 + given.angular_deformation)) ** 2)
+    shape_e = e if orbit.style.t2_shape_drifts or orbit.model.name != "T2" else initial_e
+    radial = cos_u - shape_e * (1 + given.radial_deformation)
+    minor = np.sqrt(1 - (shape_e * (1 + given.angular_deformation)) ** 2)
     alpha, beta = x * sin_w, x * minor * cos_w
     closeness = 1 - e * cos_u
     delay = alpha * radial + (beta + given.gamma) * sin_u  # Roemer and Einstein

@@ -34,6 +34,8 @@ class OrbitStyle:
     ddk_tilts_shapiro: bool = False
     shape_from_kin: bool = True  # with no SINI line at all
     lone_h3_in_t2: bool = True
+    t2_shape_drifts: bool = True  # EDOT reaches e_r and e_θ, and not only Kepler's equation
+    ddgr_follows_drift: bool = False  # relativity is worked out from the x and e of the day
     orbital_parallax_misprint: bool = False
 
 
@@ -49,6 +51,8 @@ STYLES = {
         ddk_perturbs_elements=True,
         shape_from_kin=False,
         lone_h3_in_t2=False,
+        t2_shape_drifts=False,
+        ddgr_follows_drift=True,
         orbital_parallax_misprint=True,
     ),
     "pint": OrbitStyle(
@@ -62,6 +66,7 @@ STYLES = {
         kopeikin_from_posepoch=False,
         ddk_perturbs_elements=True,
         ddk_tilts_shapiro=True,
+        ddgr_follows_drift=True,
     ),
 }
 

@@ -41,12 +41,15 @@ class Orbit:
         self.model = orbit_model(state.model, suffix)
         self.style = STYLES[state.dialect.orbit_style]
         self._uses = self.model.uses - state.dialect.ignores.get(self.model.name, frozenset())
+        self._ignored_spelling = state.dialect.ignored_spellings.get(self.model.name)
         self._epoch = self.require("TASC" if self.model.circular else "T0")
         for name in ("A1", *self.model.needs):
             self.require(name)
 
     def has(self, name: str) -> bool:
-        return name in self._uses and self.state.has(name + self.suffix)
+        if not (name in self._uses and self.state.has(name + self.suffix)):
+            return False
+        return self.state.model[name + self.suffix].key.upper() != self._ignored_spelling
 
     def value(self, name: str, default: Real = 0.0) -> Real:
         return self.state.value(name + self.suffix) if self.has(name) else default

@@ -52,6 +52,9 @@ def post_keplerian(orbit: Orbit) -> PostKeplerian:
 def _general_relativity(orbit: Orbit) -> PostKeplerian:
     orbit.require("M2")
     total, m2, e, x = map(orbit.value, ("MTOT", "M2", "ECC", "A1"))
+    if orbit.style.ddgr_follows_drift and orbit.model.name == "DDGR":
+        time = orbit.since_epoch(orbit.state.lag)
+        e, x = e + orbit.value("EDOT") * time, x + orbit.value("XDOT") * time
     m1, n, squared = total - m2, 2 * np.pi * orbit.frequency()[0], e * e
     if np.any(plain(m1) <= 0) or np.any(plain(m2) <= 0):
         raise orbit.refuse("MTOT", "M2 must lie between 0 and MTOT. Mend one of them.")
