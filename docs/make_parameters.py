@@ -1,0 +1,65 @@
+"""Print the table of parameters: python docs/make_parameters.py > docs/parameters.md"""
+
+from ptaflow.timing.dialects import DIALECTS
+from ptaflow.timing.parameters import ALL_DIALECTS, Spec
+from ptaflow.timing.registry import GROUPS
+from ptaflow.timing.terms.binary.models import MODELS, T2_CIRCULAR
+
+INTRODUCTION = """\
+# Parameters
+
+Every key that ptaflow reads in a par file; [model.md](model.md) says how they act. This page is generated from the
+code by `python docs/make_parameters.py > docs/parameters.md`.
+
+- Keys may be in any case, and `#` stands for an index.
+- *Fit* says whether a fit flag of 1 fits the parameter, or names the key whose flag does.
+- A key marked † takes a selector before its value: `-flag VALUE`, `MJD FROM TO`, `FREQ FROM TO`, `TEL SITE` or
+  `NAME TEXT`.
+- A value marked ‡ is in units of 1e-12 when it is above 1e-7.
+- With `BINARY T2`, the keys of an orbit take `_2`, `_3` … for further companions.
+- Where a heading is in `code`, the store has that term as `delay.sel(term=NAME)`.
+"""
+NOT_TERMS = ("settings", "spin", "noise")
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def table(*headings: str) -> list[str]:
+    return [row(*headings), "|---" * len(headings) + "|"]
+
+
+def parameter_row(spec: Spec) -> str:
+    names = ", ".join(f"`{name}`" for name in (spec.name, *spec.aliases)) + " †" * spec.selects
+    switch = next((column.fit_switch for column in spec.columns if column.fit_switch), "")
+    fitted = spec.fittable and spec.name not in ("START", "FINISH", "WAVE_OM", "SIFUNC", "DMMODEL")
+    dialects = "all" if spec.dialects == ALL_DIALECTS else ", ".join(spec.dialects)
+    return row(names, spec.unit + " ‡" * spec.legacy_units, spec.about, switch or "yes" * fitted, dialects)
+
+
+def binary_rows() -> list[str]:
+    order = [spec.name for spec in GROUPS["binary"]]
+    rows = []
+    for model in (*MODELS.values(), T2_CIRCULAR):
+        ignored = (model.uses & DIALECTS[name].ignores.get(model.name, frozenset()) for name in ("tempo2", "pint"))
+        lists = (" ".join(sorted(names, key=order.index)) for names in (model.uses, *ignored))
+        rows.append(row("T2 with TASC and no ECC" if model is T2_CIRCULAR else model.name, *lists))
+    return rows
+
+
+def page() -> str:
+    lines = [INTRODUCTION]
+    for group, specs in GROUPS.items():
+        lines += [f"## {group.capitalize() if group in NOT_TERMS else f'`{group}`'}", ""]
+        lines += table("Key", "Unit", "Meaning", "Fit", "Dialects")
+        lines += [*(parameter_row(spec) for spec in specs if spec.kind != "note"), ""]
+    lines += ["## Binary models", "", "A key that the dialect's program reads past has no effect, and warns.", ""]
+    lines += [*table("BINARY", "Reads", "Except in tempo2", "Except in pint"), *binary_rows(), ""]
+    notes = (f"`{spec.name}`" for specs in GROUPS.values() for spec in specs if spec.kind == "note")
+    lines += ["## Bookkeeping", "", f"These pass through to the written par file, with no effect: {', '.join(notes)}."]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(page())
