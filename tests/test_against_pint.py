@@ -46,7 +46,6 @@ CASES = {
     "BT with FB": "BINARY BT; FB0 1e-5; FB1 1e-20; A1 3.4; T0 55003.8; ECC 0.1; OM 49.7",
     "DD": f"BINARY DD; {KEPLER}; EDOT 1e-15; M2 1.3; SINI 0.9; DR 4e-6; DTH 3e-6; A0 2e-6; B0 1e-6",
     "A1DOT2": f"BINARY DD; {KEPLER}; A1DOT2 1e-21",
-    "DD with what PINT reads past": f"BINARY DD; {KEPLER}; XPBDOT 1e-12; KIN 71; KOM 93; MTOT 2.8",
     "DDS": f"BINARY DDS; {KEPLER}; M2 1.3; SHAPMAX 3",
     "DDH": f"BINARY DDH; {KEPLER}; H3 1e-6; STIGMA 0.7",
     "DDGR": f"{GR}; XOMDOT 1e-3; XPBDOT 1e-13",

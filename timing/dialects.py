@@ -91,8 +91,6 @@ def _by_model(**names: str) -> dict[str, frozenset[str]]:
 _NOT_IN_BT = "EDOT XPBDOT PB2DOT SINI M2 A0 B0 DR DTH KIN KOM"
 _ORTHOMETRIC = "H3 H4 STIG NHARM"
 _ONLY_IN_T2 = "A0 B0 KOM MTOT PB2DOT D_AOP"
-_ONLY_IN_DDGR = "MTOT XOMDOT XPBDOT"
-_NOT_IN_ELL1 = "XPBDOT SHAPMAX KIN KOM A0 B0"
 
 EXACT = Dialect("exact")
 
@@ -178,17 +176,7 @@ PINT = replace(
     tneq_after_efac=False,
     dm_noise_as_strain=True,
     lone_toas_have_ecorr=False,
-    ignores=_by_model(
-        BT="XPBDOT",
-        DD=f"{_ONLY_IN_DDGR} H3 STIG SHAPMAX KIN KOM",
-        DDS=f"{_ONLY_IN_DDGR} H3 STIG KIN KOM",
-        DDH=f"{_ONLY_IN_DDGR} SHAPMAX KIN KOM",
-        DDK=f"{_ONLY_IN_DDGR} H3 STIG SHAPMAX SINI",
-        DDGR="H3 STIG SHAPMAX KIN KOM SINI OMDOT PBDOT GAMMA DR DTH",
-        ELL1=f"{_NOT_IN_ELL1} {_ORTHOMETRIC}",
-        ELL1H=f"{_NOT_IN_ELL1} M2 SINI",
-        ELL1K=f"{_NOT_IN_ELL1} {_ORTHOMETRIC} EPS1DOT EPS2DOT",
-    ),
+    ignores=_by_model(DDK="SINI", DDGR="SINI OMDOT PBDOT GAMMA DR DTH"),
 )
 
 DIALECTS: dict[str, Dialect] = {dialect.name: dialect for dialect in (TEMPO2, PINT, EXACT)}
