@@ -35,6 +35,12 @@ def _resolve_store(location: str, info: ValidationInfo) -> str:
     return location if "://" in location else str(_resolve(Path(location), info))
 
 
+def _check_selector(text: str) -> str:
+    if len(text.split()) not in (2, 3):
+        raise ValueError("should select TOAs as a JUMP does, such as '-B 10CM' or 'FREQ 0 960'")
+    return text
+
+
 def _check_walltime(text: str) -> str:
     if not re.fullmatch(r"(\d+-)?\d+:\d\d:\d\d", text):
         raise ValueError("should be hours:minutes:seconds, such as '01:30:00'")
@@ -88,6 +94,12 @@ class NoiseConfig(Section):
     )
     frequencies: int = Field(default=30, ge=1, le=2000, description="Frequencies of each red process in a dictionary")
     bands: dict[str, tuple[float, float]] = Field(default={}, description="The range in MHz of each `band_noise_NAME`")
+    selections: dict[str, Annotated[str, AfterValidator(_check_selector)]] = Field(
+        default={}, description="The par-file selector for each name in the keys that is no backend"
+    )
+    shortest_days: dict[str, Annotated[float, Field(gt=0)]] = Field(
+        default={}, description="A process's shortest period, in place of `frequencies`"
+    )
 
 
 class ArrayConfig(Section):
@@ -271,6 +283,9 @@ def _explain(problem: Any, file: Path | None) -> str:
         return message
     # TOML's reader keeps no line numbers, so look for the key after its table's header.
     line, lines = 0, [text.strip().lstrip("[") for text in read_lines(file)]
-    for key in keys:
-        line = next((n for n in range(line, len(lines)) if key in re.split(r"[\s.=\]]", lines[n])[:2]), line)
+    place = problem["loc"]
+    for key, after in zip(place, (*place[1:], 0), strict=True):
+        found = [n for n in range(line, len(lines)) if key in re.split(r"[\s.=\]]", lines[n])[:2]]
+        if found:  # each entry of [[pulsars]] has the same header
+            line = found[min(after, len(found) - 1) if key == "pulsars" and isinstance(after, int) else 0]
     return f"{file.name}:{line + 1}: {message}"

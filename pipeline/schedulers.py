@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from ..timing.errors import UsageError
 from .config import ClusterConfig
@@ -96,7 +96,9 @@ def _batch_cluster(batch: ClusterConfig) -> Iterator[Any]:
         try:
             cluster.sync(_submit_jobs, cluster, batch.jobs)
         except (RuntimeError, OSError, ValueError) as problem:
-            cluster.worker_spec.clear()
+            for job in cluster.workers.values():
+                if job.status == Status.created:  # never submitted, which would trip the cluster as it closes
+                    job.status = Status.closed
             raise UsageError(
                 f"{batch.kind} did not take the workers' jobs. Check the table [cluster], or give --workers to run on "
                 f"this machine.\n{str(problem).strip()}"

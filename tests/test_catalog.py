@@ -189,8 +189,10 @@ def test_offline_asks_for_nothing_and_says_what_to_fetch(mirror, cache, tmp_path
 
 def test_a_run_that_has_what_it_needs_opens_no_connection(mirror, tmp_path):
     script = (
-        "import sys; sys.addaudithook(lambda event, _: event in ('socket.connect', 'socket.getaddrinfo') and print(event))\n"
-        "from ptaflow.pipeline import run; assert run(*sys.argv[1:]).ok; print({'pooch', 'requests'} & set(sys.modules))"
+        "import sys\n"
+        "sys.addaudithook(lambda event, _: event in ('socket.connect', 'socket.getaddrinfo') and print(event))\n"
+        "from ptaflow.pipeline import run; assert run(*sys.argv[1:]).ok\n"
+        "print({'pooch', 'requests'} & set(sys.modules))"
     )
     arguments = [sys.executable, "-c", script, small_release(tmp_path / "release", ["bt"]), tmp_path / "out"]
     assert subprocess.run(arguments, capture_output=True, text=True, check=True).stdout == "set()\n"
@@ -200,7 +202,7 @@ def test_an_older_or_damaged_table_in_the_cache_is_not_used(tmp_path):
     (tmp_path / C04).write_text("".join(PACKAGED[C04].read_text().splitlines(keepends=True)[:100]))
     assert newest_tables(tmp_path) == packaged_tables()
     (tmp_path / C04).write_text("nonsense")
-    with pytest.raises(UsageError, match="is damaged. Run `ptaflow data fetch iers`"):
+    with pytest.raises(UsageError, match=r"is damaged\. Run `ptaflow data fetch iers`"):
         newest_tables(tmp_path)
 
 

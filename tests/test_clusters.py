@@ -153,7 +153,7 @@ def batch(direct, tmp_path, monkeypatch):
 def test_slurm_jobs_do_the_work_and_are_cancelled(batch, direct, tmp_path):
     config = batch(
         "slurm",
-        sbatch='cp "$1" job.sh; setsid bash job.sh >job.log 2>&1 </dev/null & echo $! >pid; echo Submitted batch job $!',
+        sbatch='cp "$1" job.sh; setsid bash job.sh >job.log 2>&1 </dev/null & echo $! >pid; echo Submitted job $!',
         scancel='echo "$1" >cancelled; kill -9 -"$1"; true',
     )
     try:

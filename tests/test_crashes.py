@@ -77,9 +77,9 @@ def on_each_change(store, act):
 
     def hook(event, arguments):
         writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if writes or event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "shutil.rmtree"):
-            if str(arguments[0]).startswith(str(store)):
-                act(event, str(arguments[0]))
+        changes = writes or event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "shutil.rmtree")
+        if changes and str(arguments[0]).startswith(str(store)):
+            act(event, str(arguments[0]))
 
     sys.addaudithook(hook)
 

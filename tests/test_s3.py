@@ -127,11 +127,10 @@ def test_a_second_writer_is_refused_and_a_lease_is_renewed(folder, monkeypatch):
 
 
 def test_of_two_writers_that_start_together_one_is_refused(folder, monkeypatch):
-    with folder.locked():
-        with monkeypatch.context() as patch:
-            patch.setattr(S3Folder, "names", lambda *_: [])  # as it saw things before the first took its lease
-            with pytest.raises(UsageError, match="is being written by another process"), folder.locked():
-                pass
+    with folder.locked(), monkeypatch.context() as patch:
+        patch.setattr(S3Folder, "names", lambda *_: [])  # as it saw things before the first took its lease
+        with pytest.raises(UsageError, match="is being written by another process"), folder.locked():
+            pass
 
 
 @pytest.mark.parametrize("death", ["on this machine", "elsewhere"])

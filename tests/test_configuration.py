@@ -1,0 +1,147 @@
+"""The examples, the error messages, and the table of settings in the docs.
+
+`python tests/test_configuration.py` writes that table anew.
+"""
+
+import json
+import re
+import shutil
+import types
+import typing
+from pathlib import Path
+
+import pytest
+from operations_support import invoke
+from support import ROOT
+
+from ptaflow.data_catalog.sites import site_table
+from ptaflow.pipeline.config import TABLES, Section, load_config
+from ptaflow.pipeline.variants import compared_variants
+from ptaflow.timing.errors import UsageError
+
+PAGE = ROOT / "docs" / "configuration.md"
+MARKER = "<!-- Generated from pipeline/config.py by `python tests/test_configuration.py`. -->\n"
+HEADINGS = {"": "Top level", "pulsars": "`[[pulsars]]`", "sites": "`[sites.NAME]`"}
+KINDS = {str: "text", int: "integer", float: "number", bool: "true or false", Path: "path"}
+
+
+def kind_of(annotation):
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (typing.Annotated, typing.Union, types.UnionType):
+        return kind_of(arguments[0])
+    if origin is typing.Literal:
+        return ", ".join(f'`"{choice}"`' for choice in arguments)
+    if origin is tuple:
+        inner = kind_of(arguments[0])
+        return inner and (f"list: {inner}" if arguments[-1] is ... else f"{len(arguments)} {inner}s")
+    if origin is dict:
+        return (inner := kind_of(arguments[1])) and f"table: {inner}"
+    return None if issubclass(annotation, Section) else KINDS[annotation]
+
+
+def settings_tables():
+    lines = []
+    for name, section in TABLES.items():
+        lines += [
+            "",
+            f"### {HEADINGS.get(name, f'`[{name}]`')}",
+            "",
+            "| setting | value | default | meaning |",
+            "|---|---|---|---|",
+        ]
+        for key, field in section.model_fields.items():
+            if kind := kind_of(field.annotation):
+                value = round(field.default, 4) if isinstance(field.default, float) else field.default
+                default = (
+                    "required" if field.is_required() else "" if value in (None, (), {}) else f"`{json.dumps(value)}`"
+                )
+                lines.append(f"| `{key}` | {kind} | {default} | {field.description} |")
+    return "\n".join([*lines, ""])
+
+
+def test_the_table_of_settings_is_current():
+    assert set(TABLES.values()) == set(Section.__subclasses__())
+    assert PAGE.read_text().partition(MARKER)[2] == settings_tables(), "run `python tests/test_configuration.py`"
+
+
+@pytest.fixture
+def examples(tmp_path):
+    shutil.copytree(ROOT / "configs", tmp_path, dirs_exist_ok=True)
+    for folder in ("release", "incoming"):
+        (tmp_path / "data" / folder).mkdir(parents=True)
+    return {path.stem: load_config(path) for path in tmp_path.glob("*.toml")}
+
+
+def test_the_examples_load(examples, tmp_path):
+    assert examples["release"].pulsars[0].tim == tmp_path / "data" / "extra" / "combined.tim"
+    assert examples["nightly"].nightly.out == str(tmp_path / "stores" / "array.zarr")
+    assert [variant.label for variant in compared_variants(examples["compare-ephemerides"])] == [
+        "DE440",
+        "DE436",
+        "INPOP21A",
+    ]
+    assert (examples["slurm"].cluster.kind, examples["slurm"].cluster.log_dir) == ("slurm", tmp_path / "logs")
+
+
+def test_options_take_the_place_of_single_entries(tmp_path):
+    (tmp_path / "ptaflow.toml").write_text('clock = "tt(tai)"\n[fit]\noutlier_sigma = 3\n[nightly]\nout = "s3://b/a"\n')
+    config = load_config(tmp_path, clock=None, fit={"max_iterations": 7})
+    assert (config.source, config.clock, config.nightly.out) == (tmp_path, "TT(TAI)", "s3://b/a")
+    assert (config.fit.outlier_sigma, config.fit.max_iterations) == (3, 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('ephemris = "DE440"', "run.toml:2: unknown setting 'ephemris'. Did you mean 'ephemeris'?"),
+        (
+            "[fit]\n\noutlier_sigmas = 3",
+            "run.toml:4: unknown setting 'fit.outlier_sigmas'. Did you mean 'outlier_sigma'?",
+        ),
+        ("scrambles = 10", "run.toml:2: unknown setting 'scrambles'. It belongs under [array]."),
+        ('[fit]\nclock = "TT(TAI)"', "run.toml:3: unknown setting 'fit.clock'. It belongs at the top"),
+        ("[fit]\noutlier_sigma = -1", "run.toml:3: fit.outlier_sigma should be greater than 0, not -1."),
+        ("[fit]\noutlier_sigma = nan", "run.toml:3: fit.outlier_sigma should be a finite number"),
+        ('dialect = "tempo"', "run.toml:2: dialect should be 'auto', 'tempo2', 'pint' or 'exact', not 'tempo'."),
+        ('clock = "UTC"', "run.toml:2: clock should be a realisation of Terrestrial Time"),
+        ('exclude = "old"', "run.toml:2: exclude should be a list in [brackets], not 'old'."),
+        ("clock_dir = 5", "run.toml:2: clock_dir should be a path in quotes, not 5."),
+        ("fit = true", "run.toml:2: fit should be a table, not True."),
+        ('[[pulsars]]\npar = "a"\ntim = "a"\n[[pulsars]]\npar = "b"', "run.toml:5: pulsars.tim is missing"),
+        ("[cluster]\njobs = 2", "run.toml:2: cluster.kind is missing"),
+        ('[cluster]\nkind = "pbs"\nwalltime = "1h"', "run.toml:4: cluster.walltime should be hours:minutes:seconds"),
+        ("[sites.dish]\nposition = [1, 2]", "run.toml:3: sites.dish.position is missing, or has too few values."),
+        ('[noise.selections]\nlow = "10CM"', "run.toml:3: noise.selections.low should select TOAs"),
+        ("ephemeris = DE440", "run.toml: is not valid TOML: Invalid value (at line 2"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, text, message):
+    (tmp_path / "run.toml").write_text(f'source = "."\n{text}\n')
+    with pytest.raises(UsageError, match=re.escape(message)):
+        load_config(tmp_path / "run.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("offline = true", "names no pulsars"),
+        ('source = "gone"', "gone is not a folder"),
+        ("a = 1\nb = 2", ":1: .*\n.*:2: "),
+    ],
+)
+def test_a_bad_configuration_is_bad_usage_and_makes_no_store(tmp_path, text, message):
+    (tmp_path / "run.toml").write_text(text)
+    shown = invoke("run", tmp_path / "run.toml", "--out", tmp_path / "out", "--direct")
+    assert shown.exit_code == 2
+    assert re.search(message, shown.stderr)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_code_that_means_another_site_to_pint_is_unknown_in_its_dialect():
+    assert [site_table("tempo2")[code].name for code in "25c"] == ["atca", "ns", "vla"]
+    assert not set("25c") & site_table("pint").keys()
+    assert [site_table("pint")[code].name for code in "6ky"] == ["vla", "fast", "chime"]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(PAGE.read_text().partition(MARKER)[0] + MARKER + settings_tables())

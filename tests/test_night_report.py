@@ -1,0 +1,71 @@
+"""The nightly comparison with the last run, as Markdown."""
+
+from itertools import pairwise
+
+import numpy as np
+from markdown_it import MarkdownIt
+from operations_support import append, drop_last_toas, small_release
+from support import pulsar_in
+
+from ptaflow.pipeline import RunResult, run
+from ptaflow.pipeline.night_report import night_report
+from ptaflow.pipeline.store import Store
+
+MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+
+
+def tables(report):
+    """The rows under each heading as a reader would see them, provided that they are plain text."""
+    found, tokens = {}, MARKDOWN.parse(report)
+    for before, token in pairwise(tokens):
+        if token.type == "inline":
+            assert {child.type for child in token.children} <= {"text"}
+            text = "".join(child.content for child in token.children)
+            if before.type == "heading_open":
+                rows = found[text] = []
+            elif before.type == "td_open":
+                rows[-1].append(text)
+        elif token.type == "td_open" and before.type == "tr_open":
+            rows.append([])
+    return found
+
+
+def report_of(result):
+    pulsars = {name: group.attributes for name, group in Store.at(result.store).pulsars().items()}
+    return tables(night_report(result, pulsars, 1.2))
+
+
+def test_a_bad_night_shows_in_the_report_and_a_quiet_one_does_not(tmp_path):
+    """Tonight's five TOAs are 43 µs late, and the last lies past the end of its clock file."""
+    release, store = small_release(tmp_path / "release", ["bt"]), tmp_path / "store"
+    tonight = [line.split() for line in drop_last_toas(release / "bt.tim", 5).splitlines()]
+    run(release, store)
+    before = pulsar_in(store, "bt")
+    assert report_of(run(release, store)) == {"0 processed, 1 unchanged, 0 failed": []}
+
+    for name, frequency, mjd, *rest in tonight:
+        day, fraction = mjd.split(".")
+        append(release / "bt.tim", " ".join([name, frequency, f"{day}.{int(fraction) + 5 * 10**7:017d}", *rest]) + "\n")
+    clock, end = release / "clock" / "gps2utc.clk", float(tonight[-1][2]) - 0.1
+    rows = [line for line in clock.read_text().splitlines() if line[0] == "#" or float(line.split()[0]) < end]
+    clock.write_text("\n".join([*rows, f"{end} {rows[-1].split()[1]}\n"]))
+    report, after = report_of(run(release, store)), pulsar_in(store, "bt")
+
+    assert after.outlier.sum() > before.outlier.sum() == 0
+    assert report["Processed"] == [
+        ["bt", "bt.tim changed, gps2utc.clk changed", "5", "0", str(after.outlier.sum().item())]
+    ]
+    shift = (after.parameter_change - before.parameter_change) / before.parameter_uncertainty
+    moved = {row[1]: float(row[2]) for row in report["Parameters that moved"]}
+    assert set(moved) == set(shift.parameter.values[np.abs(shift) > 3]) >= {"F0", "F1"}
+    assert abs(moved["F1"] - shift.sel(parameter="F1")) < 0.06
+    assert report["Jumps in rms"] == [["bt", f"{before.rms * 1e6:.3f}", f"{after.rms * 1e6:.3f}"]]
+    assert report["TOAs past the end of a clock file or of Earth orientation"] == [["bt", "0", "1"]]
+
+
+def test_text_from_files_stays_text():
+    name, cause = "J0|*1*_a_", "a.tim:3: <img src=x> [link](http://a.invalid) `code` &amp; ~~no~~ \\|\n# two"
+    result = RunResult("/data/__store__", {}, [], [name], {name: cause}, {}, [cause])
+    report = tables(night_report(result, {}, 1.2))
+    assert report["Failures"] == [[name, "nothing", cause.replace("\n", " ")]]
+    assert report["Removed"] == [[name]]
