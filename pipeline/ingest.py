@@ -119,8 +119,8 @@ def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Read
     report.raise_errors()
     used_keys: set[str] = set()
     if job.noise:
-        options = DictionaryOptions(config.noise.backend_flag, config.noise.frequencies, config.noise.bands)
-        model, used_keys = apply_dictionary(model, toas, job.noise, options)
+        options = DictionaryOptions(**config.noise.model_dump(exclude={"dictionaries"}))
+        model, used_keys = apply_dictionary(model, toas, job.noise, options, report)
         model = with_own_noise(model) if used_keys else model
     if config.fit.stride_days:
         model = with_strides(model, toas, config.fit.stride_parameter, config.fit.stride_days, report)

@@ -22,6 +22,7 @@ from .toas import Toas
 from .twofloat import TwoFloat
 
 LONGEST_NAME = 100  # bytes
+_MISSING = re.compile(r"(\S+) is missing")
 _WAIVE = "Remove it, or list it under `waive` in the configuration."
 _NOT_TERMS = {spec.name for group in ("settings", "noise") for top in GROUPS[group] for spec in (top, *top.columns)}
 # Read by the fit or by the noise model, and not by a term.
@@ -56,17 +57,30 @@ def check_model(model: TimingModel, report: Report) -> None:
         ]
         report.warnings += found.warnings
         faulty = [p.name for p in model.parameters.values() if refused and refused.startswith(f"{p.where}: ")]
-        if not faulty:
+        if faulty:
+            model = model.without(*faulty)
+        elif stand_in := _stand_in(refused or "", model):
+            model = model.with_parameters([stand_in])
+        else:
             return
-        model = model.without(*faulty)
+
+
+def _stand_in(error: str, model: TimingModel) -> Parameter | None:
+    """Any value for the parameter that `error` says is missing, so that the checks can go on."""
+    missing = _MISSING.search(error)
+    if not missing or missing[1] in model or not (found := TABLE.find(missing[1])):
+        return None
+    spec, index = found
+    value = 55_000.0 if spec.unit == "MJD" else min(max(0.5, spec.bounds[0]), spec.bounds[1])
+    return Parameter(missing[1], spec, missing[1], TwoFloat(value), index=index)
 
 
 def _follows_from(error: str, earlier: str) -> bool:
-    if missing := re.search(r"(\S+) is missing", error):
+    if missing := _MISSING.search(error):
         stem = missing[1].removesuffix("J")
         return re.search(rf"(?<!\w){re.escape(stem)}J?(?!\w)", earlier, re.IGNORECASE) is not None
     idle = re.search(r": (\S+) (has no effect|belongs to an orbit|is for a further)", error)
-    return idle is not None and not _groups([idle[1]]).isdisjoint(_groups(re.findall(r"[A-Z]\w*[A-Z0-9]\w*", earlier)))
+    return idle is not None and not _groups([idle[1]]).isdisjoint(_groups(re.findall(r"(?:\d: |')(\w+)", earlier)))
 
 
 def _groups(keys: Iterable[str]) -> set[str]:
@@ -117,6 +131,8 @@ def _report_unread(model: TimingModel, parameter: Parameter, report: Report) -> 
         orbit, binary = orbit_model(model, suffix), f"BINARY {model.word('BINARY')}"
         if suffix not in companion_suffixes(model):
             report.error(where, f"{key} is for a further companion, which needs BINARY T2 and PB{suffix}. {_WAIVE}")
+        elif key.upper() == model.dialect.ignored_spellings.get(orbit.name):
+            report.warn(where, f"{key} has no effect: tempo2 reads only DTH in T2, and only DTHETA in DD and MSS.")
         elif family in model.dialect.ignores.get(orbit.name, ()):
             report.warn(where, f"{key} has no effect: {model.dialect.name} does not read it in {binary}.")
         elif family in orbit.uses:

@@ -52,7 +52,8 @@ def parse_words(key: Key, words: list[str], dialect: Dialect, rows: Counter[str]
     if spec.kind == "row":
         rows[spec.name] += 1
         return _parse_row(key, words, rows[spec.name] if index is None else index, selector)
-    return [_parse_value(key, name, words, selector, dialect.jumps_fitted and spec.selects and spec.fittable)]
+    fit = dialect.jumps_fitted and spec.selects and spec.fittable
+    return [_parse_value(key, name, words, selector, fit, always_legacy=spec.name in dialect.always_legacy_units)]
 
 
 def _take_selector(key: Key, words: list[str]) -> tuple[Selector, list[str]]:
@@ -84,7 +85,13 @@ def _parse_row(key: Key, words: list[str], index: int, selector: Selector | None
 
 
 def _parse_value(
-    key: Key, name: str, words: list[str], selector: Selector | None, fit: bool = False, row: Spec | None = None
+    key: Key,
+    name: str,
+    words: list[str],
+    selector: Selector | None,
+    fit: bool = False,
+    row: Spec | None = None,
+    always_legacy: bool = False,
 ) -> Parameter:
     """`value`, `value flag`, `value uncertainty` or `value flag uncertainty`. `fit` holds where there is no flag."""
     spelling, spec, index, where = key
@@ -110,8 +117,8 @@ def _parse_value(
     else:
         number = parse_number("0" if spec.name == "TZRFRQ" and word.lower() == "inf" else word, where, spelling)
     power = 0
-    if (spec.legacy_units or spec.name == "P1") and abs(number) > LEGACY_THRESHOLD:
-        power = -12 if spec.legacy_units else -15
+    if always_legacy or ((spec.legacy_units or spec.name == "P1") and abs(number) > LEGACY_THRESHOLD):
+        power = -15 if spec.name == "P1" else -12
         number = number.scaleb(power, _WIDE)
     value = TwoFloat.from_decimal(_KEPT.create_decimal(number))
     if not spec.bounds[0] <= value.high <= spec.bounds[1]:

@@ -36,6 +36,8 @@ _PLAIN: dict[int, str | None] = {
     **dict.fromkeys((0xFEFF, 0x200B, ord(_DOS_END))),
 }
 _UNUSUAL = re.compile(r"[^\0-\x19\x1b-\x7f]+")
+# Left in the middle of a line by a script that added flags to a file from Windows.
+_STRAY_RETURN = re.compile(r"\r(?=[ \t]*(?:-[A-Za-z]|\n))")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d{1,4})?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.:]*,\d[\d.,]*(?:[eEdD][-+]?\d+)?", re.ASCII)
 
@@ -68,8 +70,8 @@ def decode_blocks(raw: IO[bytes], name: str, size: int, largest: int = LARGEST_F
         stream.seek(0)
         errors = "surrogateescape" if encoding == "utf-8" else "replace"
         limit, number, total = min(largest, max(LARGEST_FILE, LARGEST_EXPANSION * size)), 1, 0
-        with io.TextIOWrapper(stream, encoding, errors) as reader:
-            while text := reader.read(_BLOCK) + reader.readline(LONGEST_LINE + 1):
+        with io.TextIOWrapper(stream, encoding, errors, newline="\n") as reader:
+            for text in _whole_lines(reader):
                 total += len(text)
                 if max(total, size) > limit:
                     raise PtaflowError(f"{name}: holds over {limit:,} characters, the limit. Is this the right file?")
@@ -82,6 +84,20 @@ def decode_blocks(raw: IO[bytes], name: str, size: int, largest: int = LARGEST_F
         raise PtaflowError(f"{name}: is a damaged gzip file ({problem}). Copy it again.") from None
     except UnicodeError:
         raise PtaflowError(f"{name}: is not text in a known encoding. Save it as UTF-8.") from None
+
+
+def _whole_lines(reader: IO[str]) -> Iterator[str]:
+    """Blocks that end with a line, and in which every line ends with LF."""
+    rest = ""
+    while text := rest + (new := reader.read(_BLOCK)):
+        end = text.rfind("\n") + 1 if new else len(text)
+        if not end and len(text) > LONGEST_LINE + 1:
+            end = text.rfind("\r", 0, -1) + 1 or len(text)
+        text, rest = text[:end], text[end:]
+        if "\r" in text:
+            text = _STRAY_RETURN.sub(" ", text.replace("\r\n", "\n")).replace("\r", "\n")
+        if text:
+            yield text
 
 
 def _check_lines(text: str, name: str, number: int) -> None:
@@ -111,8 +127,10 @@ def read_lines(path: Path) -> list[str]:
 
 
 def file_digest(path: Path) -> str:
-    """The SHA-256 of a file's bytes, or "" if it cannot be read."""
+    """The SHA-256 of a file's bytes, or "" if it cannot be read or is past the limit."""
     try:
+        if path.stat().st_size > LARGEST_TIM:
+            return ""
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except (OSError, ValueError):

@@ -146,6 +146,8 @@ def _warn_of_remarks(walk: Walk) -> None:
     messages = {
         "stray word": "TOA lines have words that belong to no flag, which are passed over.",
         "flag in comment": "TOA lines have flags after a #, which are passed over; tempo2 would read them.",
+        "flags alone": "lines hold flags and no TOA, and are skipped, as tempo2 skips them. "
+        "To apply them, join each to the line of its TOA.",
         "site or comment": "lines that start with 'c ' read as TOAs, but are skipped as comments. "
         "To use them, write them in FORMAT 1 under another name.",
     }

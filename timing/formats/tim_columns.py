@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import PtaflowError
+from ..errors import PtaflowError, Report
 from ..twofloat import TwoFloat
 from .tim_lines import UNUSED_MARK, Line, read_line
 from .words import Vocabulary, Words
 
-Remark = Literal["starts with C", "starts with I", "stray word", "flag in comment", "site or comment"]
+Remark = Literal["starts with C", "starts with I", "stray word", "flag in comment", "site or comment", "flags alone"]
+_SKIPPED: tuple[Remark, ...] = ("site or comment", "flags alone")
 _NUMERAL = np.isin(np.arange(256), list(b"0123456789."))
 _POWERS = 10.0 ** np.arange(14, -1, -1)
 
@@ -36,23 +37,25 @@ class _Plain:
     error: Floats
 
 
-def read_block(text: str, name: str, first: int, c_starts_comment: bool, vocabulary: Vocabulary) -> Block:
+def read_block(
+    text: str, name: str, first: int, c_starts_comment: bool, skipping: bool, vocabulary: Vocabulary
+) -> Block:
     words = Words(text.encode())
     rows = _without_comments(words)
     plain = _plain_toas(words, rows, strict=True)
-    odd = _read_odd_lines(words, np.setdiff1d(rows, plain.rows, assume_unique=True), name, first)
+    odd = _read_odd_lines(words, np.setdiff1d(rows, plain.rows, assume_unique=True), name, first, skipping)
     respelled = {row: line for row, line in odd.items() if isinstance(line, Line) and line.kind in ("toa", "unused")}
     rows = np.union1d(plain.rows, np.array(list(respelled), dtype=int))
 
     margin = words.bytes[words.line_start[rows]]
     unused = np.isin(rows, [row for row, line in respelled.items() if line.kind == "unused"])
     by_c = (margin == ord("C")) & ~unused
-    doubtful = [row for row, line in odd.items() if isinstance(line, Line) and line.kind == "site or comment"]
     remarks: dict[Remark, Ints] = {
         "starts with C": rows[by_c],
         "starts with I": rows[(margin == ord("I")) & ~unused],
-        "site or comment": np.array(doubtful, dtype=int),
     }
+    for kind in _SKIPPED:
+        remarks[kind] = np.array([row for row, line in odd.items() if isinstance(line, Line) and line.kind == kind])
     if c_starts_comment:
         rows, unused = rows[~by_c], unused[~by_c]
     if respelled:
@@ -93,13 +96,18 @@ def _without_comments(words: Words) -> Ints:
     return rows[(words.initial[first] != ord("#")) & (~lone_c | marked)]
 
 
-def _read_odd_lines(words: Words, rows: Ints, name: str, first: int) -> dict[int, Line | PtaflowError]:
+def _read_odd_lines(words: Words, rows: Ints, name: str, first: int, skipping: bool) -> dict[int, Line | PtaflowError]:
+    """Stops after as many faults as end the reading, unless a SKIP could be hiding them."""
     found: dict[int, Line | PtaflowError] = {}
+    faults = 0
     for row in rows.tolist():
         try:
-            found[row] = read_line(words.line(row), f"{name}:{row + first}")
+            line = found[row] = read_line(words.line(row), f"{name}:{row + first}")
+            skipping |= line.kind == "command" and line.text.upper().startswith(("SKIP", "INCLUDE"))
         except PtaflowError as problem:
-            found[row] = problem.with_traceback(None)
+            found[row], faults = problem.with_traceback(None), faults + (not skipping)
+            if faults > Report.MOST_ERRORS:
+                break
     return found
 
 
@@ -113,7 +121,8 @@ def _plain_toas(words: Words, rows: Ints, strict: bool) -> _Plain:
     if strict:
         sixth = words.initial[np.minimum(first + 5, len(words.start) - 1)]
         good &= (words.count[rows] == 5) | (sixth == ord("-"))
-        good &= ~_NUMERAL[words.initial[first + 4]] | (words.length[first + 4] == 1)
+        is_code = (words.length[first + 4] == 1) & (words.length[first] > 1)  # and not Princeton's DM column
+        good &= ~_NUMERAL[words.initial[first + 4]] | is_code
         good &= (words.initial[first + 4] != ord("-")) & (words.initial[first + 4] != ord("+"))
         good &= (words.length[first] > 1) | (words.bytes[words.line_start[rows]] != ord("c"))
     return _Plain(rows[good], frequency[good], mjd[good], error[good])

@@ -22,7 +22,7 @@ Fields = list[str]
 
 
 class Line(NamedTuple):
-    kind: Literal["comment", "site or comment", "command", "toa", "unused"]
+    kind: Literal["comment", "site or comment", "flags alone", "command", "toa", "unused"]
     text: str = ""  # a command as it stands, or a TOA in FORMAT 1 with its numbers spelled plainly
 
 
@@ -39,6 +39,8 @@ def read_line(raw: bytes, where: str) -> Line:
     except PtaflowError:
         if word.upper() in COMMANDS:
             return Line("command", line.strip())
+        if re.match(r"-[A-Za-z]", word) and not re.search(r" \d{5}\.\d{6}", rest):
+            return Line("flags alone")
         if word == "I":  # tempo2's mark of a deleted TOA
             return Line("unused", _parse_toa(rest, where))
         if line[0] == "C" or word in ("C", "c", "CC"):
@@ -61,6 +63,9 @@ def _parse_toa(line: str, where: str) -> str:
     # In the fixed formats the fifth field is a number or a flag, or the third is no MJD.
     free = len(fields) >= 5 and all(map(is_number, fields[1:4])) and fields[2][:5].isdigit()
     free = free and not re.match(r"[-+.]|\d.", fields[4]) and (len(fields) == 5 or fields[5][0] in "-#")
+    free = free and not (
+        len(fields[0]) == 1 and fields[4].isdigit() and line[53:78].split() == line[68:78].split() != []
+    )
     fields = fields if free else _fixed_columns(line.rstrip(), where) or fields
     if len(fields) < 5:
         message = (

@@ -38,7 +38,7 @@ class Walk:
         self.paths.append(path)
         self.digests[path] = file_digest(path)  # first, so that an edit during the reading shows next time
         for first, text in text_blocks(path):
-            block = read_block(text, path.name, first, self.dialect.c_starts_comment, self.vocabulary)
+            block = read_block(text, path.name, first, self.dialect.c_starts_comment, scope.skipping, self.vocabulary)
             for number, other in block.others:
                 self._take(block, first, number, file, scope)
                 first, where = number + 1, f"{path.name}:{number}"

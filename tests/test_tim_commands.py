@@ -1,0 +1,148 @@
+"""Every command of a tim file, and every flag that acts."""
+
+import numpy as np
+import pytest
+from reader_support import PAR, SITES, flags_of, par_of, refused, tim_of, toa
+from support import ZOO_CLOCK, pulsar_in
+
+from ptaflow.pipeline import run
+from ptaflow.timing.errors import Report
+from ptaflow.timing.pairing import pair
+
+THREE = toa(1, error=3, frequency=400) + toa(2, error=6, frequency=1400) + toa(3, error=12, frequency=3000)
+
+
+@pytest.mark.parametrize(
+    ("commands", "dialect", "errors"),
+    [
+        ("EFAC 2", "tempo2", [6, 12, 24]),
+        ("EFAC 2\nEFAC 3", "tempo2", [9, 18, 36]),
+        ("EFAC 2\nEQUAD 4", "tempo2", 2 * np.sqrt([25, 52, 160])),
+        ("EFAC 2\nEQUAD 8", "pint", np.sqrt([100, 208, 640])),
+        ("EFLOOR 5", "tempo2", [5, 6, 12]),
+        ("SIGMA 7\nEFAC 2", "tempo2", [14, 14, 14]),
+        ("SIGMA 7\nSIGMA 0", "tempo2", [3, 6, 12]),
+        ("ESET 7\nEFAC 2", "tempo2", [7, 7, 7]),
+    ],
+)
+def test_commands_on_uncertainties(tmp_path, commands, dialect, errors):
+    toas = tim_of(tmp_path, f"{toa()}{commands}\n{THREE}", dialect).toas
+    assert toas.error * 1e6 == pytest.approx([1.5, *errors], rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("commands", "dialect", "used"),
+    [
+        ("EMIN 6", "tempo2", [0, 1, 1]),
+        ("EMAX 6", "tempo2", [1, 1, 0]),
+        ("EMAX 6\nEMAX -1", "tempo2", [1, 1, 1]),
+        ("EMAX 6\nEFAC 2", "tempo2", [1, 0, 0]),
+        ("EMAX 6\nEFAC 2", "pint", [1, 1, 0]),
+        ("FMIN 1000", "tempo2", [0, 1, 1]),
+        ("FMAX 1000", "pint", [1, 0, 0]),
+    ],
+)
+def test_limits_leave_toas_unused(tmp_path, commands, dialect, used):
+    assert tim_of(tmp_path, f"{toa()}{commands}\n{THREE}", dialect).toas.used.tolist() == [1, *used]
+
+
+def test_a_zero_uncertainty_can_be_mended_by_a_command(tmp_path):
+    assert tim_of(tmp_path, "EFLOOR 2\n" + toa(error=0)).toas.error.tolist() == [2e-6]
+    assert tim_of(tmp_path, "EMIN 1\n" + toa(error=0) + toa(1)).toas.used.tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("dialect", "seconds"), [("tempo2", [1, 0, 2, 1, 0]), ("pint", [1, 1, 3, 3, 2])])
+def test_time_adds_up_and_crosses_files_by_dialect(tmp_path, dialect, seconds):
+    (tmp_path / "in.tim").write_text(f"{toa()}TIME 2\n{toa()}")
+    toas = tim_of(tmp_path, f"TIME 1\n{toa()}INCLUDE in.tim\n{toa()}TIME -1\n{toa()}", dialect).toas
+    assert (toas.mjd - 55000.25).high * 86400 == pytest.approx(seconds, abs=1e-14)
+
+
+@pytest.mark.parametrize(("dialect", "turns"), [("tempo2", [1, 1, 3, 1]), ("exact", [1, 3, 3, 3])])
+def test_phase(tmp_path, dialect, turns):
+    text = f"PHASE 1\n{toa(5)}PHASE +2\n{toa(1)}{toa(6)}{toa(2)}"
+    assert tim_of(tmp_path, text, dialect).toas.added_turns.tolist() == turns
+
+
+def test_any_number_of_jump_pairs(tmp_path):
+    text = "".join(f"{toa(2 * n)}JUMP\n{toa(2 * n + 1, '-be x')}JUMP\n" for n in range(300))
+    model, toas = pair(par_of(PAR + "JUMP_0002 0.25 0"), tim_of(tmp_path, text), SITES, Report())
+    jumps = {int(jump.selector.words[0]): jump for jump in model.family("JUMP")}
+    assert [np.flatnonzero(jumps[n + 1].selector.mask(toas)).tolist() for n in range(300)] == [
+        [2 * n + 1] for n in range(300)
+    ]
+    assert [(jumps[n].number, jumps[n].fit) for n in (1, 2)] == [(0, True), (0.25, False)]
+
+
+def test_skip_hides_toas_commands_and_faults(tmp_path):
+    hidden = f"{toa(1, site='nowhere')}TIME 9\nINCLUDE absent.tim\nEND\n" + "<\n" * 300
+    assert tim_of(tmp_path, f"{toa()}SKIP\n{hidden}NOSKIP\n{toa(2)}").toas.mjd.high.tolist() == [55000.25, 55002.25]
+
+
+@pytest.mark.parametrize(("dialect", "days"), [("tempo2", [0, 2]), ("pint", [0])])
+def test_end(tmp_path, dialect, days):
+    (tmp_path / "in.tim").write_text(f"{toa()}END\n{toa(1)}rubbish")
+    toas = tim_of(tmp_path, f"INCLUDE in.tim\n{toa(2)}END\n{toa(3)}", dialect).toas
+    assert (toas.mjd.high - 55000.25).tolist() == days
+
+
+def test_info(tmp_path):
+    toas = tim_of(tmp_path, f"{toa()}INFO 7\n{toa(1, '-a b')}{toa(2)}INFO -1\n{toa(3)}").toas
+    info = [("i", "7"), ("info", "7")]
+    assert flags_of(toas) == [[], [*info, ("a", "b")], info, []]
+
+
+def test_mode_and_noise_lines_reach_the_model(tmp_path):
+    tim = tim_of(tmp_path, f"MODE 0\nT2EFAC -be x 1.25\n{toa(0, '-be x')}")
+    model, _ = pair(par_of(PAR + "MODE 1"), tim, SITES, Report())
+    assert (model.number("MODE", 9), model.number("T2EFAC -be x")) == (0, 1.25)
+
+
+def test_nested_and_commented_includes(tmp_path):
+    (tmp_path / "tims").mkdir()
+    (tmp_path / "tims" / "a.tim").write_text(f"{toa(1)}INCLUDE b.tim\n{toa(3)}")
+    (tmp_path / "tims" / "b.tim").write_text(f"\n\n{toa(2)}")
+    commented = "# INCLUDE no.tim\n#INCLUDE no.tim\nC INCLUDE no.tim\nCINCLUDE no.tim\n"
+    tim = tim_of(tmp_path, f"{commented}INCLUDE tims/a.tim\n{toa(4)}")
+    assert [tim.toas.where(row) for row in range(len(tim.toas))] == ["a.tim:1", "b.tim:3", "a.tim:3", "x.tim:6"]
+    assert {path.name for path in tim.digests} == {"x.tim", "a.tim", "b.tim"}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("INCLUDE absent.tim", "no file 'absent.tim'"),
+        ("INCLUDE", "no file"),
+        ("INCLUDE " + "x" * 5000, "no file"),
+        ("FORMAT 2", "FORMAT 2 is not known"),
+        ("TIME", "TIME has no value"),
+        ("EFAC -be x 2", "not a number"),
+        ("EFAC 0", "not above zero"),
+        ("JUMP -be x 0.1", "Move this line to the par file"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_bad_commands(tmp_path, line, cause):
+    with refused("x.tim:2:", cause):
+        tim_of(tmp_path, toa() + line)
+
+
+def test_flags_that_act_move_the_residual_by_their_amount(tmp_path):
+    """A pulsar of 10 Hz, and the same TOA with each flag in turn."""
+    seconds = {
+        "": 0,
+        "-to 0.002": 0.002,
+        "-addsat -0.003": -0.003,
+        "-radd 0.004": 0.004,
+        "-padd 0.05": 0.005,
+        "-dmo 1": -1 / (2.41e-4 * 1400**2),
+        "-pn 99": 0.1,
+        "-pn 100 -pnadd 2": -0.2,
+    }
+    (tmp_path / "x.par").write_text("PSRJ x\nRAJ 1:0:0\nDECJ 1:0:0\nF0 10\nPEPOCH 55000\nDM 1\nTRACK -2\n")
+    lines = [toa(0, flags or "-pn 100") for flags in seconds]
+    (tmp_path / "x.tim").write_text("".join(lines))
+    assert run(tmp_path, tmp_path / "out.zarr", clock_dir=ZOO_CLOCK).ok
+    residual = pulsar_in(tmp_path / "out.zarr", "x").residual_prefit.values
+    # The Earth's motion changes intervals and frequencies by up to 1e-4.
+    assert residual - residual[0] == pytest.approx(list(seconds.values()), rel=2.1e-4)
