@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..timing.array import background, common_signals
 from ..timing.array.averages import average, grid_correlations
+from ..timing.array.common_process import CommonProcess, common_process
 from ..timing.array.summary import SignalSummary, chebyshev_terms
 from ..timing.arrays import Floats
 from ..timing.constants import KILOMETRE
@@ -152,18 +153,17 @@ def _statistics(
     if max(s.last for s in summaries) - min(s.first for s in summaries) < 1:
         left_out |= dict.fromkeys(LEAST_PULSARS, "the data span less than a day")
         return values
-    process = background.common_process(summaries, config.spectral_index, config.harmonics)
+    process = common_process(summaries, config.spectral_index, config.harmonics)
     values |= {
         "common_log10_amplitude": process.log_amplitude,
         "common_log10_amplitude_interval": np.array(process.interval),
         "common_log_likelihood_ratio": process.log_likelihood_ratio,
     }
-    summaries = process.marginalised(summaries)
     products: dict[str, Callable[[], dict[str, Any]]] = {
         "optimal statistic": lambda: _optimal_statistic(summaries, process, is_sound, config),
-        "clock signal": lambda: _clock_signal(summaries, span, config),
-        "barycentre offset": lambda: _barycentre_offset(summaries, span, config),
-        "planet masses": lambda: _planet_masses(summaries, config),
+        "clock signal": lambda: _clock_signal(summaries, process, span, config),
+        "barycentre offset": lambda: _barycentre_offset(summaries, process, span, config),
+        "planet masses": lambda: _planet_masses(summaries, process, config),
     }
     for name, product in products.items():
         try:
@@ -174,7 +174,7 @@ def _statistics(
 
 
 def _optimal_statistic(
-    summaries: list[SignalSummary], process: background.CommonProcess, is_sound: list[bool], config: ArrayConfig
+    summaries: list[SignalSummary], process: CommonProcess, is_sound: list[bool], config: ArrayConfig
 ) -> dict[str, Any]:
     pairs = background.pair_correlations(summaries, process)
     if not np.isfinite(pairs.sigma).any():
@@ -199,9 +199,11 @@ def _optimal_statistic(
     return values
 
 
-def _clock_signal(summaries: list[SignalSummary], span: Span, config: ArrayConfig) -> dict[str, Any]:
+def _clock_signal(
+    summaries: list[SignalSummary], process: CommonProcess, span: Span, config: ArrayConfig
+) -> dict[str, Any]:
     basis = common_signals.smooth_basis(*span, config.signal_days, config.harmonics)
-    signal, covariance = common_signals.clock_signal(summaries, basis)
+    signal, covariance = common_signals.clock_signal(summaries, process, basis)
     times = {"signal_time": basis.mjd, "signal_mjd": basis.mjd}
     return times | {
         "clock_signal": signal,
@@ -210,15 +212,17 @@ def _clock_signal(summaries: list[SignalSummary], span: Span, config: ArrayConfi
     }
 
 
-def _barycentre_offset(summaries: list[SignalSummary], span: Span, config: ArrayConfig) -> dict[str, Any]:
+def _barycentre_offset(
+    summaries: list[SignalSummary], process: CommonProcess, span: Span, config: ArrayConfig
+) -> dict[str, Any]:
     basis = common_signals.smooth_basis(*span, config.signal_days, config.harmonics)
-    offset, sigma = common_signals.barycentre_offset(summaries, basis)
+    offset, sigma = common_signals.barycentre_offset(summaries, process, basis)
     labels = {"signal_time": basis.mjd, "signal_mjd": basis.mjd, "axis": AXES}
     return labels | {"barycentre_offset": offset / KILOMETRE, "barycentre_offset_uncertainty": sigma / KILOMETRE}
 
 
-def _planet_masses(summaries: list[SignalSummary], config: ArrayConfig) -> dict[str, Any]:
+def _planet_masses(summaries: list[SignalSummary], process: CommonProcess, config: ArrayConfig) -> dict[str, Any]:
     if not config.planets:
         raise PtaflowError("array.planets is empty")
-    offset, sigma = common_signals.planet_masses(summaries)
+    offset, sigma = common_signals.planet_masses(summaries, process)
     return {"planet": config.planets, "planet_mass_offset": offset, "planet_mass_offset_uncertainty": sigma}

@@ -131,7 +131,12 @@ def _fit_warnings(fit: Fit) -> list[str]:
             "phase connection is lost: many residuals are a large part of a turn. Improve the par file, or add -pn "
             "flags."
         )
-    if not fit.converged:
+    if fit.noise_estimate and not fit.noise_estimate.converged:
+        warnings.append(
+            "the noise estimate did not converge, most likely for lack of TOAs. Give the noise in the par file, or "
+            "fewer backends with noise.backend_flag."
+        )
+    elif not fit.converged:
         warnings.append(
             f"the fit did not converge in {fit.iterations} steps. Hold a weak parameter, or raise fit.max_iterations."
         )

@@ -1,4 +1,4 @@
-"""A common red process, and the optimal statistic for its correlations (Anholm et al. 2009)."""
+"""The optimal statistic for the correlations of a common red process (Anholm et al. 2009)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..constants import DAY
-from ..noise.model import fourier_basis, power_law
+from .common_process import CommonProcess
 from .summary import SignalSummary
 
 ORFS = ("hellings_downs", "monopole", "dipole")
-_LOG_AMPLITUDES = (-20.0, -9.0)
 
 
 def hellings_downs(cosine: Floats) -> Floats:
@@ -28,49 +26,6 @@ def overlap_functions(cosine: Floats) -> Floats:
 def pair_cosines(directions: Floats) -> Floats:
     """For each pair, in the order of `np.triu_indices`."""
     return np.clip(directions @ directions.T, -1, 1)[np.triu_indices(len(directions), 1)]
-
-
-@dataclass(frozen=True)
-class CommonProcess:
-    log_amplitude: float
-    interval: tuple[float, float]  # where ln L is within 1/2 of its peak
-    log_likelihood_ratio: float  # against no such process
-    unit_roots: list[Floats]  # for each pulsar, the root of its covariance at unit amplitude
-
-    def marginalised(self, summaries: Sequence[SignalSummary]) -> list[SignalSummary]:
-        return [s.with_noise(10**self.log_amplitude * root) for s, root in zip(summaries, self.unit_roots, strict=True)]
-
-
-def common_process(summaries: Sequence[SignalSummary], index: float, harmonics: int) -> CommonProcess:
-    """The likeliest amplitude of a power law that all pulsars share, without correlation, beside their own noise."""
-    first, last = min(s.first for s in summaries), max(s.last for s in summaries)
-    fundamental = 1 / ((last - first) * DAY)
-    spectrum = np.sqrt(power_law(0.0, index, fundamental, harmonics))
-    roots = [
-        s.express(lambda mjd: fourier_basis((mjd - first) * DAY, fundamental, harmonics) * spectrum) for s in summaries
-    ]
-
-    # In the eigenbasis of each pulsar, ln L is a sum of one-dimensional terms.
-    strengths, signals = [], []
-    for summary, root in zip(summaries, roots, strict=True):
-        values, vectors = np.linalg.eigh(root.T @ summary.gram @ root)
-        resolved = values > 1e-14 * max(values[-1], 0.0)
-        strengths.append(values[resolved])
-        signals.append((summary.projection @ root @ vectors)[resolved] ** 2)
-    strength, signal = np.concatenate(strengths), np.concatenate(signals)
-
-    def log_likelihood(grid: Floats) -> Floats:
-        return np.array(
-            [np.sum(a * signal / (1 + a * strength) - np.log1p(a * strength)) / 2 for a in 10 ** (2 * grid)]
-        )
-
-    grid = np.linspace(*_LOG_AMPLITUDES, 221)
-    curve = log_likelihood(grid)
-    for width in (0.05, 0.002):  # two closer looks around the peak
-        closer = np.clip(grid[np.argmax(curve)] + np.linspace(-width, width, 51), *_LOG_AMPLITUDES)
-        grid, curve = np.append(grid, closer), np.append(curve, log_likelihood(closer))
-    likely = grid[curve >= curve.max() - 0.5]
-    return CommonProcess(float(grid[np.argmax(curve)]), (likely.min(), likely.max()), float(curve.max()), roots)
 
 
 @dataclass(frozen=True)
@@ -119,7 +74,10 @@ class PairCorrelations:
 
 
 def pair_correlations(summaries: Sequence[SignalSummary], process: CommonProcess) -> PairCorrelations:
-    """`summaries` have the common process among their noise."""
+    """With the process, at its likeliest amplitude, among each pulsar's noise."""
+    summaries = [
+        s.with_noise(10**process.log_amplitude * r) for s, r in zip(summaries, process.unit_roots, strict=True)
+    ]
     signals = np.array([s.projection @ root for s, root in zip(summaries, process.unit_roots, strict=True)])
     grams = np.array([(root.T @ s.gram @ root).ravel() for s, root in zip(summaries, process.unit_roots, strict=True)])
     pairs = np.triu_indices(len(summaries), 1)

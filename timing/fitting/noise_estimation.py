@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Real, weighted_rms
-from ..constants import YEAR
+from ..constants import DAY, YEAR
 from ..model import TimingModel
 from ..noise.backends import backend_selectors
-from ..noise.covariance import Covariance
+from ..noise.covariance import BLOCK_SIZE, Covariance
 from ..noise.model import (
     DEFAULT_FREQUENCIES,
     DM_TO_STRAIN,
@@ -63,7 +63,7 @@ def starting_noise(model: TimingModel, data: Measurements, residual: Floats, bac
             f"T2EQUAD {selector} {typical / 2:.3g}",
             f"ECORR {selector} {typical / 2:.3g}",
         ]
-    if data.span:
+    if data.span > DAY:
         rms = max(weighted_rms(residual[: len(toas)][used], toas.error[used]), typical / 1e6)
         strain = float(np.log10(rms) - np.log10(power_law(0.0, _STARTING_INDEX, 1 / data.span, 1)[0]) / 2)
         stems = {"TNRed": strain}
@@ -87,10 +87,10 @@ def estimate_noise(model: TimingModel, data: Measurements, design: Design, resid
     values = np.array([model.number(name) for name in names])
     position = np.clip(np.log(values, out=values.copy(), where=logarithmic), low, high)
 
-    def at(position: Floats) -> _Likelihood:
+    def at(position: Floats) -> Likelihood:
         values = np.exp(position, out=position.copy(), where=logarithmic)
         trial = model.with_values({name: TwoFloat(float(value)) for name, value in zip(names, values, strict=True)})
-        return _Likelihood(NoiseModel(trial, data), design, residual)
+        return Likelihood(NoiseModel(trial, data), design, residual)
 
     best, damping, converged = at(position), 1.0, False
     for _ in range(MOST_STEPS):
@@ -121,12 +121,12 @@ def _newton_step(gradient: Floats, information: Floats, free: np.ndarray, dampin
     return step
 
 
-class _Likelihood:
+class Likelihood:
     """ln L = −(rᵀ P r + ln |C| + ln |Mᵀ C⁻¹ M|)/2, whose slope is (αᵀ C′ α − tr P C′)/2 with α = P r."""
 
-    def __init__(self, noise: NoiseModel, design: Design, residual: Floats) -> None:
+    def __init__(self, noise: NoiseModel, design: Design, residual: Floats, block_size: int = BLOCK_SIZE) -> None:
         self.noise, self._residual = noise, residual
-        self._covariance = Covariance.of(noise)
+        self._covariance = Covariance.of(noise, block_size)
         self._equations = NormalEquations(design, self._covariance)
         square, explained = self._equations.reduce(lambda rows: residual[rows, None])
         self._explained = explained[:, 0]
