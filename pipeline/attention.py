@@ -70,7 +70,7 @@ def _fit_quality(pulsars: Mapping[str, Attributes]) -> list[Concern]:
     found = [
         Concern(
             "warning",
-            f"χ²/dof is above {POOR_FIT:g}, so the timing or noise model is incomplete",
+            f"χ²/dof is above {POOR_FIT:g}, from noise or a signal that the model lacks",
             {name: f"χ²/dof is {value:.2f}." for value, name in reduced if value > POOR_FIT},
         ),
         Concern(

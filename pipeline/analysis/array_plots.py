@@ -31,6 +31,7 @@ from .drawing import (
 from .tables import epoch_table
 from .variant_views import each_variant, one_variant, pulsars_in_variant
 
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_NAMED = 40  # pulsars on a sky map
 _ROW_SHARE = 0.42  # of the space between two rows, that each may fill on either side
 
@@ -111,13 +112,16 @@ def sky_map(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = 
 
 
 def _name_points(ax: Axes, names: Sequence[str], x: Any, y: Any) -> None:
-    """Each name goes above or below its point, where it covers no point and no other name, or is left off."""
+    """Each name goes beside its point, where it covers nothing else, or is left off."""
     places = (ax.transData - ax.transAxes).transform(np.column_stack([x, y]))
-    taken = [(*place, 0.008, 0.015) for place in places]
+    hours = [(across, 0.53, 0.016, 0.02) for across in np.arange(1, 6) / 6]
+    taken = [*hours, *((*place, 0.008, 0.015) for place in places)]
     for name, (across, up) in zip(names, places, strict=True):
-        width = 0.0052 * len(name)
-        for right, above in ((0, 0.036), (0, -0.038), (width + 0.012, 0), (-width - 0.012, 0)):
+        width = 0.0047 * len(name)
+        for right, above in ((0, 0.036), (0, -0.038), (width + 0.014, 0), (-width - 0.014, 0)):
             here = across + right, up + above
+            if np.hypot(abs(here[0] - 0.5) + width, abs(here[1] - 0.5) + 0.01) > 0.5:  # over the edge of the map
+                continue
             if all(abs(here[0] - a) > width + w or abs(here[1] - b) > 0.016 + h for a, b, w, h in taken):
                 taken.append((*here, width, 0.016))
                 ax.text(*here, plain(name), transform=ax.transAxes, ha="center", va="center", fontsize=6)
@@ -141,11 +145,16 @@ def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | No
     bins = ax.errorbar(angle, value / scale, sigma / scale, fmt="o", color=BLUE, markersize=4.5, capsize=2, linewidth=1)
     zero_line(ax)
     pairs = int(np.isfinite(array["pair_correlation"].values).sum())
-    amplitude = f"A = {squared**0.5:.2g}" if squared > 0 else f"A² = {squared:.2g}"
+    amplitude = f"A = {_scientific(squared**0.5)}" if squared > 0 else f"A² = {_scientific(squared)}"
     ax.margins(y=0.2)
     legend(ax, [bins, curve], [f"{pairs} pairs of pulsars, binned", f"Hellings–Downs: {amplitude}, S/N {snr:.1f}"])
     ax.set(xlim=(0, 180), xticks=range(0, 181, 30))
     return tidy(ax, "Angle between pulsars (degrees)", f"Correlation, $A^2\\,\\Gamma$ ($10^{{{power}}}$)")
+
+
+def _scientific(number: float) -> str:
+    digits, power = f"{number:.1e}".split("e")
+    return f"{digits.replace('-', '−')} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def clock_signal(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:

@@ -122,10 +122,13 @@ def delays(
         points(ax, time, (known[term] - offset) / scale, size=2.0)
         is_lowest = number + columns >= len(terms)
         ax.tick_params(labelbottom=is_lowest)
-        tidy(ax, "Year" * is_lowest, unit, term.replace("_", " ") + f", less {offset:.9g} s" * bool(offset))
+        tidy(
+            ax, "Year" * is_lowest, f"Delay ({unit})", term.replace("_", " ") + f", less {offset:.9g} s" * bool(offset)
+        )
     for ax in axes[len(terms) :]:
         ax.remove()
-    axes[0].figure.suptitle(plain(f"{titled(data)}: delays"), fontsize="medium")
+    axes[0].figure.suptitle(plain(titled(data)), fontsize="medium", fontweight="bold")
+    axes[0].figure.align_ylabels()
     return axes[: len(terms)]
 
 
