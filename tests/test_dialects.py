@@ -1,5 +1,7 @@
 """The choice of dialect, what each makes of a par file's settings, and parameters that a dialect lacks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from model_support import EQUATORIAL, evaluate, model_of, spread_toas
@@ -7,6 +9,7 @@ from support import ZOO_CLOCK, copy_zoo, pulsar_in
 
 from ptaflow.pipeline import run
 from ptaflow.timing import PtaflowError
+from ptaflow.timing.twofloat import TwoFloat
 
 
 @pytest.mark.parametrize(
@@ -63,6 +66,21 @@ def test_what_tempo2_reads_past_has_no_effect(dialect, binary, line, acts):
     orbit, toas = f"BINARY {binary}; PB 1.2; A1 3.4; T0 55003.8; ECC 0.31; OM 49.7", spread_toas(5)
     without, given = (evaluate(model_of(dialect, EQUATORIAL, orbit, extra), toas)[0].lag for extra in ("", line))
     assert (given != without).any() == acts
+
+
+@pytest.mark.parametrize(
+    ("lines", "from_tempo2"),
+    [
+        ("BINARY T2; KIN 71; KOM 93; DTH 3e-5", [-1.47439071914, -3.22019001411, -2.73487974704]),
+        ("BINARY DDGR; MTOT 2.83", [-1.75636319034, -2.93180272844, -3.74117000323]),
+    ],
+)
+def test_a_drifting_orbit_agrees_with_tempo2(lines, from_tempo2):
+    """No zoo pulsar has EDOT in these models, so the binary delays of tempo2 2026.04.1 are given here."""
+    orbit = "PB 0.32; A1 2.34; T0 55003.8; ECC 0.62; OM 49.7; EDOT 1e-15; XDOT 1e-13; M2 1.39"
+    toas = replace(spread_toas(3, site="bat"), mjd=TwoFloat(np.array([52000.25, 54000.5, 58000.75]), np.zeros(3)))
+    state, _ = evaluate(model_of("tempo2", EQUATORIAL, orbit, lines), toas)
+    np.testing.assert_allclose(state.delays["binary"], from_tempo2, rtol=0, atol=5e-10)
 
 
 @pytest.mark.parametrize(("line", "message"), [("TRACK -1", r"test.par:\d+: TRACK -1"), ("CM 1e-4", "TNChromIdx")])
