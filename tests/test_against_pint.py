@@ -54,6 +54,7 @@ CASES = {
     "DDK, ecliptic": f"BINARY DDK; {WIDE}; ECL IERS2003",
     "ELL1": f"{ORBIT}; M2 0.3; SINI 0.95",
     "EPS1DOT": f"{ORBIT}; EPS1DOT 1e-3; EPS2DOT 2e-3",
+    "EPS1DOT below 1e-7": f"{ORBIT}; EPS1DOT 1e-15",
     "ELL1H with H3": f"BINARY ELL1H; {CIRCLE}; H3 1e-6",
     "ELL1H with H4": f"BINARY ELL1H; {CIRCLE}; H3 1e-6; H4 7e-7",
     "ELL1H with NHARMS": f"BINARY ELL1H; {CIRCLE}; H3 1e-6; H4 7e-7; NHARMS 4",

@@ -71,7 +71,7 @@ def test_what_tempo2_reads_past_has_no_effect(dialect, binary, line, acts):
 @pytest.mark.parametrize(
     ("lines", "from_tempo2"),
     [
-        ("BINARY T2; KIN 71; KOM 93; DTH 3e-5", [-1.47439071914, -3.22019001411, -2.73487974704]),
+        ("BINARY T2; PX 0; KIN 71; KOM 93; DTH 3e-5", [-1.4743907378, -3.22019003694, -2.73487980293]),
         ("BINARY DDGR; MTOT 2.83", [-1.75636319034, -2.93180272844, -3.74117000323]),
     ],
 )
@@ -83,7 +83,14 @@ def test_a_drifting_orbit_agrees_with_tempo2(lines, from_tempo2):
     np.testing.assert_allclose(state.delays["binary"], from_tempo2, rtol=0, atol=5e-10)
 
 
-@pytest.mark.parametrize(("line", "message"), [("TRACK -1", r"test.par:\d+: TRACK -1"), ("CM 1e-4", "TNChromIdx")])
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("TRACK -1", r"test.par:\d+: TRACK -1"),
+        ("CM 1e-4", "TNChromIdx"),
+        ("BINARY DD; PB 1; A1 1; T0 55000; EDOT 9e9", r"test.par:\d+: the eccentricity reaches 1"),
+    ],
+)
 def test_what_cannot_be_reproduced_is_refused(line, message):
     with pytest.raises(PtaflowError, match=message):
         evaluate(model_of("tempo2", EQUATORIAL, line), spread_toas(5))

@@ -58,7 +58,8 @@ class Orbit:
         return self.state.model.require(name + self.suffix, f"BINARY {self.state.model.word('BINARY')} needs it").name
 
     def refuse(self, name: str, message: str) -> PtaflowError:
-        return PtaflowError(located(self.state.model[name + self.suffix].where, message))
+        blamed = name + self.suffix if self.state.has(name + self.suffix) else "BINARY"
+        return PtaflowError(located(self.state.model[blamed].where, message))
 
     def since_epoch(self, lag: Real) -> Real:
         return self.state.since(self._epoch, lag)
