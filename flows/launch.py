@@ -1,6 +1,9 @@
 """Starting a run from the command line, through Prefect or directly, and showing how it went."""
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,11 +26,12 @@ def launch(
     """With `compared`, the entries of the configuration's table `compare`, it is a comparison."""
     if not (direct or scheduler):
         _warm_workers()
-    from ..pipeline.config import load_config
-    from ..pipeline.local import available_cores
-    from ..pipeline.running import check_workers, execute
-    from ..pipeline.store import Store
-    from ..pipeline.variants import compared_variants, single_variant
+    with _quick_imports():
+        from ..pipeline.config import load_config
+        from ..pipeline.local import available_cores
+        from ..pipeline.running import check_workers, execute
+        from ..pipeline.store import Store
+        from ..pipeline.variants import compared_variants, single_variant
 
     # Bad usage shows here, and not after the wait for Prefect.
     check_workers(workers, scheduler)
@@ -43,7 +47,8 @@ def launch(
         else:
             progress("starting Prefect and dask", 0, 1)
             configure(quiet=True)
-            from .array_flows import PROGRESS, compare_flow, run_flow
+            with _quick_imports():
+                from .array_flows import PROGRESS, compare_flow, run_flow
 
             PROGRESS.set(progress)
             common: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "options": options}
@@ -68,6 +73,20 @@ def announce_downloads() -> None:
     log = logging.getLogger("ptaflow.download")
     log.handlers, log.propagate = [Announcer()], False
     log.setLevel(logging.INFO)
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """Modules live for ever, and searching them for garbage takes a quarter of the time of importing them."""
+    collecting, known = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > known:
+            gc.freeze()
+        if collecting:
+            gc.enable()
 
 
 def _warm_workers() -> None:
