@@ -72,7 +72,7 @@ class Campaign:
         stored = store.pulsars()
         failures = _under_stored_names(failures, stored, self.reasons.keys())
         kept = {*self.unchanged, *changes, *failures} & stored.keys()
-        removed = [name for name in store.pulsar_names() if name not in kept]
+        removed = [name for name in store.pulsar_names() if name not in kept and name not in failures]
         store.remove_pulsars(removed)
         for name in kept:
             if (state := {"stale": name in failures, "failure": failures.get(name)}) != _staleness(stored[name]):

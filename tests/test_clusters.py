@@ -48,12 +48,12 @@ def dask(tmp_path_factory):
     bare = {**os.environ, "HOME": str(nowhere), "PTAFLOW_CACHE": str(nowhere / "cache")}
     worker = [*DASK, "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1, "--local-directory", folder]
     with ExitStack() as stack:
-        stack.enter_context(
+        scheduler = stack.enter_context(
             background([*DASK, "scheduler", "--port", port, *LOOPBACK], folder / "scheduler.log", env=bare)
         )
         workers = [stack.enter_context(background(worker, folder / f"{n}.log", env=bare, cwd=folder)) for n in (0, 1)]
         wait_for(lambda: all("Registered to" in (folder / f"{n}.log").read_text() for n in (0, 1)))
-        yield SimpleNamespace(address=address, workers=workers, home=nowhere)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, home=nowhere)
 
 
 def watched(release, out, address, progress):
@@ -112,12 +112,21 @@ def test_a_worker_with_other_software_is_refused(dask, direct, tmp_path, monkeyp
 
 
 def test_a_cluster_without_workers_is_given_up(dask, direct, tmp_path, monkeypatch):
-    """The last use of this cluster."""
+    """This and the next test take the cluster down."""
     for worker in dask.workers:
         worker.kill()
     monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.1)
     with pytest.raises(PtaflowError, match="has had no worker"):
         run(direct.release, tmp_path / "out", scheduler=dask.address)
+
+
+def test_the_loss_of_the_scheduler_is_reported(dask, direct, tmp_path):
+    store = shutil.copytree(direct.store, tmp_path / "out")
+    release = shutil.copytree(direct.release, tmp_path / "release")
+    append(release / "bt.par", "# edited\n")
+    with pytest.raises(PtaflowError, match="the dask scheduler has gone"):
+        watched(release, store, dask.address, lambda *_: dask.scheduler.kill())
+    assert run(direct.release, store).unchanged == NAMES
 
 
 def test_a_scheduler_that_is_not_there_leaves_the_store_alone(direct, tmp_path, monkeypatch):

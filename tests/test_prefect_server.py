@@ -16,6 +16,7 @@ from operations_support import (
     edit,
     fill_mirror,
     free_port,
+    invoke,
     mirror_server,
     small_release,
     wait_for,
@@ -146,7 +147,16 @@ def test_a_served_night_refreshes_reprocesses_and_reports(server, tmp_path):
     assert example["parameters"].keys() <= deployment["parameter_openapi_schema"]["properties"].keys()
 
 
-def test_serve_needs_a_server(tmp_path):
-    done = command("serve", small_release(tmp_path / "release", ["bt"]), "--out", tmp_path / "out")
-    assert done.returncode == 2
-    assert done.stderr.startswith("error: a schedule needs a Prefect server.")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "no store is named"),
+        (["--out", "out", "--cron", "at three"], "'at three' in the time zone 'UTC' is not a schedule"),
+        (["--out", "out"], "a schedule needs a Prefect server"),
+    ],
+)
+def test_serve_refuses_bad_usage(tmp_path, monkeypatch, options, message):
+    monkeypatch.chdir(tmp_path)
+    shown = invoke("serve", small_release(tmp_path / "release", ["bt"]), *options)
+    assert shown.exit_code == 2
+    assert shown.stderr.startswith(f"error: {message}")

@@ -44,12 +44,10 @@ def s3(tmp_path_factory):
         server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
         server.start()
         patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-        S3FileSystem.clear_instance_cache()
         files = S3FileSystem(use_listings_cache=False)
         files.mkdir("array")
         yield files
         server.stop()
-        S3FileSystem.clear_instance_cache()
 
 
 @pytest.fixture
