@@ -140,6 +140,11 @@ def _fit_warnings(fit: Fit) -> list[str]:
         warnings.append(
             f"the fit did not converge in {fit.iterations} steps. Hold a weak parameter, or raise fit.max_iterations."
         )
+    if fit.noise_estimate and fit.degrees_of_freedom < 3 * (count := len(fit.noise_estimate.uncertainties)):
+        warnings.append(
+            f"the noise estimate means little: {count} parameters from {fit.degrees_of_freedom} degrees of freedom. "
+            "Give the noise in the par file."
+        )
     if fit.rescaled:
         warnings.append(
             "the fit is not weighted, since there is no MODE 1; its uncertainties are rescaled by chi-squared."

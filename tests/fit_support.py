@@ -137,7 +137,7 @@ def red_covariance(mjd, log_amplitude, index, count, span=None):
 
 def lazily(store, name):
     """A pulsar's group, without reading what a test does not look at."""
-    return xr.open_zarr(store, group=f"pulsars/{name}", chunks=None, create_default_indexes=False, decode_times=False)
+    return xr.open_zarr(f"{store}/pulsars/{name}", chunks=None, create_default_indexes=False, decode_times=False)
 
 
 def design_of(stored, model):
