@@ -108,7 +108,8 @@ def read_model(par: ParFile, config: Config, dialect: str, clock: str | None, re
     model = parse_par(par.lines, par.path.name, dialect, config.waive, report)
     if clock:
         model = with_keys(model, [f"CLK {clock}"])
-    check_model(model, report)
+    if len(model.parameters) > bool(clock):
+        check_model(model, report)
     return model
 
 

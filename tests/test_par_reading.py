@@ -175,6 +175,11 @@ def test_a_line_that_selects_nothing_is_named(tmp_path):
     assert report.warnings == ["x.par:8: JUMP -be X selects no TOA, and has no effect. The same goes for lines 10, 11."]
 
 
+def test_an_empty_file():
+    with refused("x.par: holds no parameters"):
+        par_of("# PSRJ x\n")
+
+
 def test_bookkeeping_and_waived_keys_pass_through():
     report = Report()
     model = parse_par([*PAR.split("\n"), "CHI2R 1.1 204", "ODD 1 2"], "x.par", waive=["odd"], report=report)

@@ -27,7 +27,7 @@ words = st.text("abC1._+é[*", min_size=1, max_size=45)
 selectors = st.builds("-f{} {}".format, words, words) | st.sampled_from(["MJD 5e4 55000.50", "TEL pks", "NAME a"])
 values = st.builds("{} {}".format, numbers, tails)
 par_entries = st.fixed_dictionaries(
-    {},
+    {"PSR": words},
     optional={
         **dict.fromkeys(["F1", "dm", "PBDOT", "XDOT", "EPS1DOT", "DMX_0007", "PEPOCH", "START", "OM_2"], values),
         "P0": st.builds("0.1{} {}".format, digits(35), tails),

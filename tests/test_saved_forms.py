@@ -50,6 +50,7 @@ FORMS = {
     "lower-case keys": _lines(_lower_key),
     "D exponents": lambda text: text.replace("e-", "D-").replace("e+", "d+").encode(),
     "unicode minus": lambda text: text.replace("-", "\u2212").encode(),
+    "colour codes": lambda text: text.replace("1", "\x1b[01;31m\x1b[K1\x1b[m").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
     "gzip of utf-16": lambda text: gzip.compress(text.encode("utf-16")),
 }

@@ -45,6 +45,8 @@ def parse_par(
     comments = tuple(line for line in map(str.strip, lines) if _is_comment(line) and not line.startswith(OWN_COMMENT))
     numbered = ((f"{source}:{number}", line) for number, line in enumerate(lines, start=1))
     model = with_lines(TimingModel({}, chosen, source, comments), numbered, waive, problems)
+    if not (model.parameters or problems.errors):
+        problems.error(source, "holds no parameters. Is this the right file, or is all of it commented out?")
     with problems.collecting():
         model = _with_frequency(model)
     if report is None:

@@ -38,6 +38,7 @@ _PLAIN: dict[int, str | None] = {
 _UNUSUAL = re.compile(r"[^\0-\x19\x1b-\x7f]+")
 # Left in the middle of a line by a script that added flags to a file from Windows.
 _STRAY_RETURN = re.compile(r"\r(?=[ \t]*(?:-[A-Za-z]|\n))")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")  # as grep --color leaves
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d{1,4})?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.:]*,\d[\d.,]*(?:[eEdD][-+]?\d+)?", re.ASCII)
 
@@ -78,6 +79,8 @@ def decode_blocks(raw: IO[bytes], name: str, size: int, largest: int = LARGEST_F
                 _check_lines(text, name, number)
                 if not text.isascii() or _DOS_END in text:
                     text = _UNUSUAL.sub(lambda found: found[0].translate(_PLAIN), text)
+                if "\x1b" in text:
+                    text = _COLOUR.sub("", text)
                 yield number, text
                 number += text.count("\n")
     except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
