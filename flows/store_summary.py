@@ -58,14 +58,14 @@ def show_pulsar(store: Store, name: str) -> None:
 
 
 def _whole(concern: Concern) -> str:
-    accounts = [f"{name}: {account}" for name, account in concern.pulsars.items()]
+    accounts = [f"{name}: {account}" for name, account in concern.accounts.items()]
     if len(accounts) == 1 and concern.is_quoted:
         return accounts[0]
     return "\n".join([concern.title + ":" * bool(accounts), *accounts])
 
 
 def _brief(concern: Concern) -> str:
-    names = list(concern.pulsars)
+    names = list(concern.accounts)
     if names and not (len(names) == 1 and concern.is_quoted):
         more = f" and {len(names) - MOST_NAMES} more" * (len(names) > MOST_NAMES)
         return f"{concern.title}: {', '.join(names[:MOST_NAMES])}{more}."
@@ -74,9 +74,9 @@ def _brief(concern: Concern) -> str:
 
 
 def _show_error(console: Console, concern: Concern) -> None:
-    if not concern.pulsars:
+    if not concern.accounts:
         say_labelled(console, "error:", _STYLES["error"], concern.title)
-    for name, account in concern.pulsars.items():
+    for name, account in concern.accounts.items():
         say_labelled(
             console, f"{name}:" if concern.is_quoted else f"{name} {concern.title}:", _STYLES["error"], account
         )

@@ -22,7 +22,7 @@ _ROUTINE = ("held at its value, because no TOA",)
 class Concern:
     level: Level
     title: str
-    pulsars: dict[str, str] = field(default_factory=dict)  # each one's own account; none if it is about the whole run
+    accounts: dict[str, str] = field(default_factory=dict)  # by pulsar or product; none if the title says it all
     is_quoted: bool = False  # the title is taken from the accounts, which so stand alone
 
 
@@ -60,7 +60,9 @@ def concerns(root: Attributes, pulsars: Mapping[str, Attributes], array: Attribu
             found.append(Concern("error", title, causes))
     found += [Concern("warning", note) for note in root.get("warnings", ())]
     found += _fit_quality(pulsars) + _grouped_warnings(pulsars)
-    found += [Concern("note", f"no {product}: {why}.") for product, why in (array or {}).get("left_out", {}).items()]
+    if array and array["left_out"]:
+        reasons = {product: f"{reason}." for product, reason in array["left_out"].items()}
+        found.append(Concern("note", "products of the array are left out", reasons))
     return sorted(found, key=lambda concern: _LEVELS.index(concern.level))
 
 
@@ -79,7 +81,7 @@ def _fit_quality(pulsars: Mapping[str, Attributes]) -> list[Concern]:
             {name: f"{row['outliers']} of {row['toas']} TOAs." for name, row in outliers if row["outliers"]},
         ),
     ]
-    return [concern for concern in found if concern.pulsars]
+    return [concern for concern in found if concern.accounts]
 
 
 def _grouped_warnings(pulsars: Mapping[str, Attributes]) -> list[Concern]:
@@ -91,6 +93,6 @@ def _grouped_warnings(pulsars: Mapping[str, Attributes]) -> list[Concern]:
             title = re.sub(r"(?<![\w+.-])\d[\d.,]*(?<![.,])(?!\w)", "…", re.sub(r"^\d+ ", "some ", gist))
             level: Level = "note" if gist.startswith(_ROUTINE) else "warning"
             level = "error" if gist.startswith(_GRAVE) else level
-            accounts = groups.setdefault(title, Concern(level, title, is_quoted=True)).pulsars
+            accounts = groups.setdefault(title, Concern(level, title, is_quoted=True)).accounts
             accounts[name] = f"{accounts[name]}\n{note}" if name in accounts else note
     return list(groups.values())

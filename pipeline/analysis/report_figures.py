@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from PIL import Image
 
 from . import plots
@@ -61,30 +62,50 @@ def variant_pictures(tree: xr.DataTree, label: str) -> Iterator[Picture]:
         yield _picture(partial(plots.earth_difference, tree, variant=label), WIDTH / 2, 3.7, caption)
 
 
-def pulsar_picture(data: xr.Dataset) -> Picture:
-    """Laid out by hand, which takes a third of the time that matplotlib's own layout does."""
-    has_dm = "dm_series" in data and bool(np.isfinite(one_variant(data)["dm_series"].values).any())
-    is_compared = bool(labels_of(data))
-    figure = Figure((WIDTH, 2.5 + 1.5 * has_dm + 1.9 * is_compared), DPI)
-    heights = [2.0, *[1.0] * has_dm, *[1.3] * is_compared]
-    inch = 1 / figure.get_figheight()
-    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, left=0.075, right=0.85, wspace=0.22)
-    grid.update(top=1 - 0.1 * inch, bottom=0.45 * inch, hspace=0.55 / np.mean(heights))
-    axes = [plots.residuals(data, ax=figure.add_subplot(grid[0, :]))]
-    if (box := axes[0].get_legend()) is not None:
+class PulsarPictures:
+    """Laid out by hand, and on axes that serve one pulsar after another: making them costs more than drawing."""
+
+    def __init__(self) -> None:
+        self._sheets: dict[tuple[bool, bool], tuple[Figure, GridSpec]] = {}
+
+    def draw(self, data: xr.Dataset) -> Picture:
+        has_dm = "dm_series" in data and bool(np.isfinite(one_variant(data)["dm_series"].values).any())
+        is_compared = bool(labels_of(data))
+        figure, grid = self._blank(has_dm, is_compared)
+        plots.residuals(data, ax=figure.axes[0])
+        if has_dm:
+            plots.dm_series(data, ax=figure.axes[1]).set_xlim(figure.axes[0].get_xlim())
+        if is_compared:
+            plots.differences(data, axes=figure.axes[-2:])[0].set_xlabel("Year")
         # The panels make room for a wide legend.
-        width = box.get_window_extent(FigureCanvasAgg(figure).get_renderer()).width / figure.bbox.width
-        grid.update(right=min(0.85, max(0.5, 0.985 - width)))
-    if has_dm:
-        axes.append(plots.dm_series(data, ax=figure.add_subplot(grid[1, :], sharex=axes[0])))
-    if is_compared:
-        axes += plots.differences(data, axes=[figure.add_subplot(grid[-1, k]) for k in range(2)])
-    for ax in axes:
-        ax.set_title("", loc="left")
-    for ax in figure.axes:
-        ax.set_position(ax.get_subplotspec().get_position(figure))  # type: ignore[union-attr]
-    extras = [*["DM"] * has_dm, *["each variant's residuals less the baseline's"] * is_compared]
-    return _embedded(figure, "; ".join(["Post-fit residuals by backend", *extras]) + ".")
+        box = figure.axes[0].get_legend()
+        grid.update(
+            right=float(np.clip(0.985 - (box.get_window_extent().width / figure.bbox.width if box else 0), 0.5, 0.87))
+        )
+        for ax in figure.axes:
+            ax.set_title("", loc="left")
+            ax.set_position((ax.get_subplotspec() or grid[0]).get_position(figure))
+            ax.xaxis.set_label_coords(0.5, -0.25 * DPI / ax.bbox.height)
+            ax.yaxis.set_label_coords(-0.48 * DPI / ax.bbox.width, 0.5)
+        extras = [*["DM"] * has_dm, *["each variant's residuals less the baseline's"] * is_compared]
+        return _embedded(figure, "; ".join(["Post-fit residuals by backend", *extras]) + ".")
+
+    def _blank(self, has_dm: bool, is_compared: bool) -> tuple[Figure, GridSpec]:
+        if (has_dm, is_compared) not in self._sheets:
+            heights = [2.0, *[1.1] * has_dm, *[1.4] * is_compared]  # inches
+            total = sum(heights) + 0.55 * len(heights)
+            figure = FigureCanvasAgg(Figure((WIDTH, total), DPI)).figure
+            grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, left=0.08, wspace=0.22)
+            grid.update(top=1 - 0.1 / total, bottom=0.45 / total, hspace=0.55 / float(np.mean(heights)))
+            for place in (grid[0, :], *[grid[-1 - is_compared, :]] * has_dm, *[grid[-1, 0], grid[-1, 1]] * is_compared):
+                figure.add_subplot(place)
+            self._sheets[has_dm, is_compared] = figure, grid
+        for ax in self._sheets[has_dm, is_compared][0].axes:
+            for artist in filter(None, [*ax.lines, ax.get_legend()]):
+                artist.remove()
+            ax.relim()
+            ax.set_autoscale_on(True)
+        return self._sheets[has_dm, is_compared]
 
 
 def _picture(
@@ -105,7 +126,8 @@ def _picture(
 
 def _embedded(figure: Figure, caption: str) -> Picture:
     """With a palette, a PNG is a third of the size."""
-    canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
+    canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    stream = io.BytesIO()
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image = image.quantize(_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)

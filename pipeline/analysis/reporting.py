@@ -25,7 +25,8 @@ from .variant_views import one_variant, pulsars_of
 
 # A page that has this may be replaced by the next.
 MARK = '<meta name="generator" content="ptaflow">'
-_STYLE = {"font.size": 9, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6}
+# With the title's height given, matplotlib does not lay out the ticks once more to find it.
+_STYLE = {"axes.titley": 1.0, "font.size": 9, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6}
 
 
 def report(store: str | Path, out: str | Path) -> Path:
@@ -58,6 +59,7 @@ def _content(tree: xr.DataTree, array: Group | None, location: str) -> dict[str,
     pulsars, provenance = pulsars_of(tree), tree.attrs.get("provenance", {})
     rows = {name: data.attrs for name, data in pulsars.items()}
     found = concerns(tree.attrs, rows, array.attributes if array else None) + _changes(tree)
+    pictures = report_figures.PulsarPictures()
     ranking = headlines.ranked_variants(array) if array else None
     labels = array.array("variant").tolist() if array and ranking else []
     dates = [row[key] for row in rows.values() for key in ("first_mjd", "last_mjd")]
@@ -79,7 +81,7 @@ def _content(tree: xr.DataTree, array: Group | None, location: str) -> dict[str,
             if number and array
         ],
         "anchors": {name: f"pulsar-{number}" for number, name in enumerate(pulsars)},
-        "pulsars": [_pulsar(name, data) for name, data in pulsars.items()],
+        "pulsars": [_pulsar(name, data, pictures.draw(data)) for name, data in pulsars.items()],
         "provenance": provenance,
         "config": json.dumps(provenance.get("config", {}), indent=2, ensure_ascii=False),
     }
@@ -124,7 +126,7 @@ def _products(tree: xr.DataTree) -> list[TextTable]:
     return tables
 
 
-def _pulsar(name: str, data: xr.Dataset) -> dict[str, Any]:
+def _pulsar(name: str, data: xr.Dataset, picture: report_figures.Picture) -> dict[str, Any]:
     row, table = data.attrs, parameter_table(one_variant(data))
     shown = table[~table.index.str.startswith("DMX_")]
     parameters = [
@@ -141,7 +143,7 @@ def _pulsar(name: str, data: xr.Dataset) -> dict[str, Any]:
         "years": (row["last_mjd"] - row["first_mjd"]) / YEAR_DAYS,
         "reduced": reduced_chi2(row),
         "warnings": warnings_of(row),
-        "picture": report_figures.pulsar_picture(data),
+        "picture": picture,
         "parameters": TextTable(["parameter", "value", "uncertainty", "unit", "change, σ"], parameters, (0, 1, 3)),
         "dmx": len(table) - len(shown),
         "chains": [chain for chain in np.unique(data["clock_chain_name"].values) if chain],
