@@ -175,6 +175,11 @@ def test_a_line_that_selects_nothing_is_named(tmp_path):
     assert report.warnings == ["x.par:8: JUMP -be X selects no TOA, and has no effect. The same goes for lines 10, 11."]
 
 
+def test_a_fault_in_a_parameter_left_at_its_default_is_still_located():
+    (error,) = findings_of(f"{PAR}BINARY DD\nPB 1.5\nA1 1.9\nT0 54000\nOM 10\nEDOT 9e9").errors
+    assert error.startswith("x.par:8: the eccentricity reaches 1")
+
+
 def test_an_empty_file():
     with refused("x.par: holds no parameters"):
         par_of("# PSRJ x\n")

@@ -44,6 +44,7 @@ def check_model(model: TimingModel, report: Report) -> None:
     A line that stops the evaluation is left out and the rest tried again, so that all faults show at once. What only
     follows from a line left out, here or by the reader (whose errors are in `report`), is not reported.
     """
+    left_out: list[str] = []
     for _ in range(Report.MOST_SHOWN):
         found, refused = Report(), None
         try:
@@ -51,13 +52,14 @@ def check_model(model: TimingModel, report: Report) -> None:
         except PtaflowError as problem:
             found.note(problem)
             refused = str(problem)
-        earlier = " ".join(report.errors)
+        earlier = " ".join([*report.errors, *map(repr, left_out)])
         report.errors += [
             error for error in found.errors if error not in report.errors and not _follows_from(error, earlier)
         ]
         report.warnings += found.warnings
         faulty = [p.name for p in model.parameters.values() if refused and refused.startswith(f"{p.where}: ")]
         if faulty:
+            left_out += [model[name].key for name in faulty]
             model = model.without(*faulty)
         elif stand_in := _stand_in(refused or "", model):
             model = model.with_parameters([stand_in])
