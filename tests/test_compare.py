@@ -25,8 +25,9 @@ def assert_same_as_alone(together, variant, alone):
         for variable in ("delay", "residual_prefit", "residual"):
             assert np.abs(ours[variable].values - theirs[variable].values).max() < PICOSECOND, (name, variable)
         assert_allclose(ours.parameter_uncertainty, theirs.parameter_uncertainty, rtol=1e-6)
-    for variable in ("chi2", "gwb_snr", "clock_signal", "barycentre_offset", "planet_mass_offset"):
-        assert_allclose(both[variable], one[variable], rtol=1e-5)
+    assert_allclose(both.chi2, one.chi2, rtol=1e-5)
+    for product in ("gwb_amplitude_squared", "clock_signal", "barycentre_offset", "planet_mass_offset"):
+        assert np.abs((both[product] - one[product]) / one[f"{product}_uncertainty"]).max() < 1e-4, product
 
 
 def test_a_comparison_is_separate_runs_and_their_differences(tmp_path):
