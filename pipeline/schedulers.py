@@ -62,6 +62,8 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
             dashboard_address=None,
             scheduler_kwargs=dict(_NO_DASHBOARD),
             local_directory=scratch,
+            # On Ctrl-C this process closes them; they would each print a traceback.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

@@ -29,7 +29,9 @@ def test_it_opens_whole(store):
         for name in ("residual_prefit", "residual", "uncertainty", "used"):
             assert pulsar[name].sizes == {"toa": pulsar.attrs["toas"]}
         used = pulsar["used"].values
-        rms = np.sqrt(np.cov(pulsar["residual"].values[used], aweights=pulsar["uncertainty"].values[used] ** -2, ddof=0))
+        rms = np.sqrt(
+            np.cov(pulsar["residual"].values[used], aweights=pulsar["uncertainty"].values[used] ** -2, ddof=0)
+        )
         assert rms == pytest.approx(pulsar.attrs["rms"], rel=1e-3)
     assert list(tree["array"]["gwb_snr"].orf.values) == ["hellings_downs", "monopole", "dipole"]
     assert all(group.is_whole() for group in Store.at(store).pulsars().values())
@@ -38,7 +40,11 @@ def test_it_opens_whole(store):
 def test_a_rerun_updates_it_and_keeps_every_variable(store, tmp_path):
     def layout():
         tree = open_tree(store)
-        return {(node.path, name, v.dims, v.attrs.get("units")) for node in tree.subtree for name, v in node.variables.items()}
+        return {
+            (node.path, name, v.dims, v.attrs.get("units"))
+            for node in tree.subtree
+            for name, v in node.variables.items()
+        }
 
     release, before = small_release(tmp_path / "release"), layout()
     drop_last_toas(release / "bt.tim", 2)
