@@ -76,6 +76,7 @@ def test_dialects_on_nanograv_show_which_terms_differ(tmp_path):
 
 
 def test_files_are_parsed_once_and_a_stage_runs_once_for_each_choice_that_affects_it(tmp_path, monkeypatch):
+    source, choices = observe().write(tmp_path / "release", 0.0), {"clocks": ["TT(TAI)", "TT(ZOO)"]}
     calls = Counter()
 
     def counted(name, function):
@@ -84,7 +85,6 @@ def test_files_are_parsed_once_and_a_stage_runs_once_for_each_choice_that_affect
     for module, name in ((ingest, "salvage_tim"), (ingest, "parse_par"), (steps, "correct_clock")):
         monkeypatch.setattr(module, name, counted(name, getattr(module, name)))
     monkeypatch.setitem(stages.STAGES, "barycentre", counted("barycentre", stages.STAGES["barycentre"]))
-    source, choices = observe().write(tmp_path / "release", 0.0), {"clocks": ["TT(TAI)", "TT(ZOO)"]}
     assert compare(source, tmp_path / "run.zarr", ephemerides=["DE440", "DE421"], **choices, clock_dir=ZOO_CLOCK).ok
     assert calls == {"salvage_tim": 1, "parse_par": 1, "correct_clock": 2, "barycentre": 4}
     labels = ["DE440 TT(TAI)", "DE440 TT(ZOO)", "DE421 TT(TAI)", "DE421 TT(ZOO)"]
