@@ -4,7 +4,7 @@ import json
 import platform
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +16,7 @@ from .discovery import discover
 from .fingerprint import files_digest, json_digest, reasons_to_redo, software
 from .job import Job, make_jobs
 from .reference import Reference, keep_revisions, load_reference
-from .schema import RUNS, dataset
+from .schema import RUNS, Contents
 from .steps import Failure, Outcome, Stored, one_thread
 from .store import Group, Store
 from .variants import Variant
@@ -114,9 +114,9 @@ class Campaign:
             self.store.update(array, stale=False)
             return list(array.attributes["warnings"])
         with one_thread():
-            data = collect(pulsars, self.variants, self.reference, self.config.array)
-        self.store.write("array", data.assign_attrs(inputs=inputs))
-        return list(data.attrs["warnings"])
+            contents = collect(pulsars, self.variants, self.reference, self.config.array)
+        self.store.write("array", replace(contents, attributes={**contents.attributes, "inputs": inputs}))
+        return list(contents.attributes["warnings"])
 
     def _provenance(self, pulsars: Mapping[str, Group]) -> dict[str, Any]:
         fresh = {name: group.attributes["inputs"] for name, group in pulsars.items() if not group.attributes["stale"]}
@@ -141,7 +141,7 @@ class Campaign:
         started, records = (list[str](old.array(name) if old else ()) for name in ("run_started", "run_record"))
         self.store.write(
             "runs",
-            dataset(RUNS, {"run_started": [*started, self.started], "run_record": [*records, json.dumps(record)]}),
+            Contents(RUNS, {"run_started": [*started, self.started], "run_record": [*records, json.dumps(record)]}),
         )
 
 

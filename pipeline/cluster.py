@@ -13,13 +13,14 @@ from distributed import Client, Future, KilledWorker
 
 from ..timing.errors import PtaflowError
 from .campaign import Campaign
+from .dataset_stages import apply_stage, fit_chunks, split
 from .datasets import Pulsar
 from .fingerprint import software
 from .ingest import Ingested, ingest
 from .local import WORKER_DIED, Progress, available_cores
 from .schedulers import connect
 from .stages import STAGES, clock_key
-from .steps import Failure, Outcome, fit_and_store, guarded
+from .steps import Failure, Outcome, guarded
 
 # A wave takes pulsars until it has this many TOAs a worker, counting each variant. A TOA holds about 1 kB.
 WAVE_TOAS = 300_000
@@ -82,7 +83,9 @@ class ClusterRun:
             for variant, (chunks, pulsar) in enumerate(zip(variants, self._pulsars[name], strict=True)):
                 key = self._clock_keys[name][variant] if stage == "clock" else variant
                 if key not in done:
-                    done[key] = [self._submit(stage, STAGES[stage], chunk, pulsar, self._reference) for chunk in chunks]
+                    done[key] = [
+                        self._submit(stage, apply_stage, stage, chunk, pulsar, self._reference) for chunk in chunks
+                    ]
                 variants[variant] = done[key]
         futures = {future.key: future for variants in self._chunks.values() for chunks in variants for future in chunks}
         self._wait(stage, list(futures.values()))
@@ -92,7 +95,7 @@ class ClusterRun:
         for name in list(self._chunks):
             chunks = [future for variant in self._chunks.pop(name) for future in variant]
             fits[name] = self._submit(
-                "fit", fit_and_store, self._ingested.pop(name), self._reference, self._campaign.store, *chunks
+                "fit", fit_chunks, self._ingested.pop(name), self._reference, self._campaign.store, *chunks
             )
             del chunks  # so that each pulsar's TOAs are freed as its fit ends
         self._pulsars.clear()
@@ -106,10 +109,10 @@ class ClusterRun:
     def _split(self, name: str, outline: _Outline) -> None:
         ingested, keys = self._ingested[name], outline.clock_keys
         count = -(-outline.toas // self._campaign.config.chunk_size)
-        split = {key: self._submit("split", Ingested.chunks, ingested, keys.index(key)) for key in set(keys)}
+        lists = {key: self._submit("split", split, ingested, keys.index(key)) for key in set(keys)}
         chunks = {
             key: [self._submit("chunk", list.__getitem__, whole, k) for k in range(count)]
-            for key, whole in split.items()
+            for key, whole in lists.items()
         }
         self._clock_keys[name], self._chunks[name] = keys, [chunks[key] for key in keys]
         self._pulsars[name] = [self._submit("model", _pulsar, ingested, variant) for variant in range(len(keys))]

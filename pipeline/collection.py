@@ -5,7 +5,6 @@ from typing import Any
 
 import erfa
 import numpy as np
-import xarray as xr
 
 from ..timing.array import background, common_signals
 from ..timing.array.averages import average, grid_correlations
@@ -19,7 +18,7 @@ from .comparison import earth_differences, stack
 from .config import ArrayConfig
 from .datasets import AXES
 from .reference import Reference
-from .schema import ARRAY, dataset
+from .schema import ARRAY, Contents
 from .store import Group
 from .variants import Variant
 
@@ -40,7 +39,7 @@ _SAME_IN_ALL_VARIANTS = ("pair_first", "pair_second", "time", "mjd", "signal_tim
 
 def collect(
     pulsars: Mapping[str, Group], variants: Sequence[Variant], reference: Reference, config: ArrayConfig
-) -> xr.Dataset:
+) -> Contents:
     """A product that cannot be had is left out, with the reason under the attribute `left_out`."""
     rows = [{name: _attributes(group, number) for name, group in pulsars.items()} for number in range(len(variants))]
     first = min(row["first_mjd"] for table in rows for row in table.values())
@@ -73,7 +72,9 @@ def collect(
         if len(used := {rows[0][name][key] for name in sound}) > 1
     ]
     attributes = {"stale": False, "pulsars_used": sound, "left_out": left_out, "warnings": warnings}
-    return dataset(ARRAY, values, attributes | {"spectral_index": config.spectral_index, "harmonics": config.harmonics})
+    return Contents(
+        ARRAY, values, attributes | {"spectral_index": config.spectral_index, "harmonics": config.harmonics}
+    )
 
 
 def _attributes(group: Group, variant: int) -> dict[str, Any]:

@@ -1,11 +1,10 @@
-"""Between Datasets and the plain records of `timing`."""
+"""Between the variables of a pulsar's Dataset and the plain records of `timing`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..timing.arrays import Floats
 from ..timing.evaluation import STEADY_TERMS, TERM_NAMES, column
@@ -15,9 +14,10 @@ from ..timing.model import TimingModel
 from ..timing.sites import Site
 from ..timing.toas import Flags, Toas
 from ..timing.twofloat import TwoFloat
-from .schema import PULSAR, dataset
 
 AXES = ("x", "y", "z")
+# Variables of `schema.PULSAR` by name: a Dataset, or a dict of plain arrays.
+Columns = Mapping[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -27,15 +27,6 @@ class Pulsar:
     model: TimingModel
     sites: Sequence[Site]  # along `site_name`
     ephemeris: str  # a key of `Reference.ephemerides`
-
-
-def values_of(data: xr.Dataset) -> dict[str, Any]:
-    return {str(name): variable.values for name, variable in data.variables.items()}
-
-
-def extended(data: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
-    """A new Dataset with more variables, or new values for some."""
-    return dataset(PULSAR, {**values_of(data), **values}, data.attrs)
 
 
 def toa_values(toas: Toas) -> dict[str, Any]:
@@ -56,9 +47,9 @@ def toa_values(toas: Toas) -> dict[str, Any]:
     }
 
 
-def toas_from(data: xr.Dataset) -> Toas:
+def toas_from(data: Columns) -> Toas:
     def get(name: str) -> Any:
-        return data.variables[name].values
+        return np.asarray(data[name])
 
     name, file, line = get("origin").T
     toa, key, value = np.ascontiguousarray(get("flag").T)
@@ -67,13 +58,13 @@ def toas_from(data: xr.Dataset) -> Toas:
         frequency=get("frequency"),
         error=get("tim_uncertainty"),
         site=get("site"),
-        site_names=tuple(get("site_name").tolist()),
+        site_names=tuple(_texts(data["site_name"])),
         name=name,
-        flags=Flags(toa, key, value, get("word").tolist()),
+        flags=Flags(toa, key, value, _texts(data["word"])),
         added_turns=get("added_turns"),
         used=get("used"),
         file=file,
-        file_names=tuple(get("file_name").tolist()),
+        file_names=tuple(_texts(data["file_name"])),
         line=line,
     )
 
@@ -82,8 +73,8 @@ def delay_values(delays: Mapping[str, Any], size: int) -> dict[str, Any]:
     return {"delay": np.array([column(delay, size) for delay in delays.values()]).T, "term": list(delays)}
 
 
-def delays_from(data: xr.Dataset) -> dict[str, Floats]:
-    return dict(zip(data.variables["term"].values.tolist(), data.variables["delay"].values.T, strict=True))
+def delays_from(data: Columns) -> dict[str, Floats]:
+    return dict(zip(_texts(data["term"]), np.asarray(data["delay"]).T, strict=True))
 
 
 def geometry_values(geometry: Geometry, planets: Sequence[str]) -> dict[str, Any]:
@@ -98,30 +89,29 @@ def geometry_values(geometry: Geometry, planets: Sequence[str]) -> dict[str, Any
     }
 
 
-def geometry_from(data: xr.Dataset, sites: Sequence[Site]) -> Geometry:
-    found, delays = data.variables, delays_from(data)
-    bodies = dict(zip(found["body"].values.tolist(), found["position"].values.transpose(1, 2, 0), strict=True))
+def geometry_from(data: Columns, sites: Sequence[Site]) -> Geometry:
+    delays = delays_from(data)
+    bodies = dict(zip(_texts(data["body"]), np.asarray(data["position"]).transpose(1, 2, 0), strict=True))
     return Geometry(
         clock=-delays["clock"],
         einstein=-delays["einstein"],
-        einstein_rate=found["einstein_rate"].values,
+        einstein_rate=np.asarray(data["einstein_rate"]),
         observatory=bodies.pop("observatory"),
-        velocity=found["velocity"].values.T,
+        velocity=np.asarray(data["velocity"]).T,
         bodies=bodies,
-        topocentric=np.array([site.kind != "barycentre" for site in sites])[found["site"].values],
+        topocentric=np.array([site.kind != "barycentre" for site in sites])[np.asarray(data["site"])],
     )
 
 
-def located_from(data: xr.Dataset, toas: Toas, sites: Sequence[Site]) -> Located:
+def located_from(data: Columns, toas: Toas, sites: Sequence[Site]) -> Located:
     delays = delays_from(data)
     return Located(
         toas, sites, geometry_from(data, sites), {name: delays[name] for name in STEADY_TERMS if name in delays}
     )
 
 
-def join(chunks: Sequence[xr.Dataset]) -> dict[str, Any]:
+def join(parts: Sequence[Columns]) -> dict[str, Any]:
     """What the stages added to a pulsar's chunks, for all its TOAs, with a column for every term."""
-    parts = [values_of(chunk) for chunk in chunks]
     joined = {name: parts[0][name] for name in ("body", "axis")}
     for name in (
         "utc_offset",
@@ -147,3 +137,7 @@ def join(chunks: Sequence[xr.Dataset]) -> dict[str, Any]:
     ]
     chain = np.concatenate(codes).astype(np.int32)
     return {**joined, "delay": delay.T, "term": TERM_NAMES, "clock_chain": chain, "clock_chain_name": chains}
+
+
+def _texts(values: Any) -> list[str]:
+    return values if isinstance(values, list) else np.asarray(values, dtype=object).tolist()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from ..timing.dialects import DIALECTS
 from ..timing.errors import PtaflowError, Report
@@ -19,10 +18,9 @@ from ..timing.sites import Site, SiteTable
 from ..timing.toas import Toas
 from ..timing.validation import check_model
 from .config import Config
-from .datasets import Pulsar, toa_values
+from .datasets import Columns, Pulsar, toa_values
 from .discovery import ParFile
 from .job import Job
-from .schema import PULSAR, dataset
 from .variants import Variant, ephemeris_label
 
 # The flags that a term reads, beside those that the par file's selectors name.
@@ -46,7 +44,7 @@ class Ingested:
     readings: list[Reading]  # one for each variant
     tim_digests: dict[str, str]
 
-    def chunks(self, variant: int) -> list[xr.Dataset]:
+    def chunks(self, variant: int) -> list[Columns]:
         """The TOAs as the stages take them: with only the flags that act."""
         reading, size = self.readings[variant], self.job.config.chunk_size
         parameters = reading.pulsar.model.parameters.values()
@@ -54,9 +52,7 @@ class Ingested:
         toas = reading.toas.with_flags(
             [*ACTING_FLAGS, *(kind[1:] for kind in kinds if kind[0] == "-")], "NAME" in kinds
         )
-        return [
-            dataset(PULSAR, toa_values(toas.take(slice(start, start + size)))) for start in range(0, len(toas), size)
-        ]
+        return [toa_values(toas.take(slice(start, start + size))) for start in range(0, len(toas), size)]
 
 
 def ingest(job: Job, report: Report | None = None, tim: TimFile | None = None) -> Ingested:

@@ -1,10 +1,13 @@
 """Every variable of a store: its dimensions, unit and meaning."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 1
 # A variable in this unit opens as dates.
@@ -174,37 +177,42 @@ run_started | run | 1 | When the run began (ISO 8601, UTC)
 run_record | run | 1 | Its provenance, failures and changes, as JSON
 """)
 
-_COORDINATES = {
-    "mjd",
-    "date",
-    "epoch_mjd",
-    "dm_mjd",
-    "fddc_mjd",
-    "signal_mjd",
-    "ephemeris_mjd",
-    "pair_first",
-    "pair_second",
+_AUXILIARY = {"mjd", "date", "pair_first", "pair_second"} | {
+    f"{dim}_mjd" for dim in ("epoch", "dm", "fddc", "signal", "ephemeris")
 }
 
 
-def _variable(table: Mapping[str, Variable], name: str, values: Any) -> xr.Variable:
-    """With one dimension too many, the first is `variant`."""
-    known, array = table[name], np.asarray(values, dtype=object if _is_text(values) else None)
-    dims = ("variant", *known.dims) if array.ndim > len(known.dims) else known.dims
-    # The fast path also keeps xarray from turning object arrays into pandas' own strings.
-    return xr.Variable(dims, array, {"units": known.units, "long_name": known.long_name}, fastpath=True)
+@dataclass(frozen=True)
+class Contents:
+    """The variables and attributes of one group: a Dataset but for xarray, which takes seconds to import."""
 
+    table: Mapping[str, Variable]
+    values: Mapping[str, Any]
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
-def dataset(
-    table: Mapping[str, Variable], values: Mapping[str, Any], attrs: Mapping[str, Any] | None = None
-) -> xr.Dataset:
-    variables = {name: _variable(table, name, array) for name, array in values.items()}
-    coordinates = {name: variables.pop(name) for name in list(variables) if _is_coordinate(table, name)}
-    return xr.Dataset(variables, coordinates, attrs)
+    def variables(self) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]:
+        """Each one's dimensions, values and attributes. With one dimension too many, the first is `variant`."""
+        found = {}
+        for name, values in self.values.items():
+            known = self.table[name]
+            array = np.asarray(values, dtype=object if _is_text(values) else None)
+            if known.dims == (name,) and array.dtype.kind in "OT":
+                array = np.array(array.tolist(), dtype=str)  # xarray cannot take idxmax along labels of varying length
+            dims = ("variant", *known.dims) if array.ndim > len(known.dims) else known.dims
+            found[name] = dims, array, {"units": known.units, "long_name": known.long_name}
+        return found
 
+    def auxiliary(self) -> list[str]:
+        """The coordinates that are not a dimension's own."""
+        return [name for name in self.values if name in _AUXILIARY]
 
-def _is_coordinate(table: Mapping[str, Variable], name: str) -> bool:
-    return name in _COORDINATES or table[name].dims == (name,)
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        # The fast path also keeps xarray from turning object arrays into pandas' own strings.
+        variables = {name: xr.Variable(*parts, fastpath=True) for name, parts in self.variables().items()}
+        coordinates = {name: variables.pop(name) for name in self.auxiliary()}
+        return xr.Dataset(variables, coordinates, self.attributes)
 
 
 def _is_text(values: Any) -> bool:

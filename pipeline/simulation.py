@@ -23,7 +23,6 @@ from .config import FOLDER_CONFIG, Config
 from .datasets import Pulsar, toa_values
 from .invention import LAST_MJD, MARK, clock_files, invent_par, invent_toas
 from .reference import Reference, load_reference
-from .schema import PULSAR, dataset
 from .stages import through_stages
 
 BACKGROUND_INDEX = 13 / 3
@@ -132,8 +131,8 @@ def arrivals(model: TimingModel, planned: Toas, offsets: Floats, reference: Refe
     # A shift of the TOA shifts its emission by the same to 1e-3, so the passes leave under 1e-12 of a turn.
     for _ in range(4):
         spans = (slice(start, start + _CHUNK) for start in range(0, len(toas), _CHUNK))
-        chunks = (through_stages(dataset(PULSAR, toa_values(toas.take(span))), pulsar, reference) for span in spans)
-        _, fraction, frequency = np.concatenate([chunk["phase"].values for chunk in chunks]).T
+        chunks = (through_stages(toa_values(toas.take(span)), pulsar, reference) for span in spans)
+        _, fraction, frequency = np.concatenate([chunk["phase"] for chunk in chunks]).T
         miss = fraction - offsets * frequency
         toas = replace(toas, mjd=toas.mjd - (miss - np.rint(miss)) / frequency / DAY)
     return toas

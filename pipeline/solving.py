@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..timing.array.summary import SignalSummary, summarise
 from ..timing.arrays import Floats, dot
@@ -18,10 +17,9 @@ from ..timing.pulse_numbers import Numbering, carry_over, needs_absolute_phase, 
 from ..timing.terms.astrometry import initial_direction
 from ..timing.toas import Toas
 from .config import Config
-from .datasets import Pulsar, join, located_from, toa_values
+from .datasets import Columns, Pulsar, join, located_from, toa_values
 from .ingest import Reading
 from .reference import Reference
-from .schema import PULSAR, dataset
 from .stages import through_stages
 
 
@@ -41,7 +39,7 @@ class Solved:
 
 def solve(
     reading: Reading,
-    chunks: Sequence[xr.Dataset],
+    chunks: Sequence[Columns],
     reference: Reference,
     config: Config,
     baseline: Numbering | None = None,
@@ -50,15 +48,15 @@ def solve(
     model, toas, warnings = reading.pulsar.model, reading.toas, list(reading.warnings)
     staged = join(chunks)
     _check_provisional(toas, staged, config, warnings)
-    data = dataset(PULSAR, {**staged, "site": toas.site})
+    data = {**staged, "site": toas.site}
     located_toas, phase = located_from(data, toas, reading.pulsar.sites), Phase(*staged["phase"].T)
 
     tzr, zero, zero_pulse, zero_chains = None, None, 0.0, []
     try:
         if reading.zero:
             tzr, zero_data = _locate_zero(reading, reference)
-            zero_pulse, zero, _ = zero_data["phase"].values[0]
-            zero_chains = zero_data["clock_chain_name"].values.tolist()
+            zero_pulse, zero, _ = zero_data["phase"][0]
+            zero_chains = list(zero_data["clock_chain_name"])
     except PtaflowError as problem:
         if needs_absolute_phase(model):
             raise PtaflowError(located(model["TZRMJD"].where, str(problem))) from None
@@ -94,12 +92,10 @@ def solve(
     )
 
 
-def _locate_zero(reading: Reading, reference: Reference) -> tuple[Located, xr.Dataset]:
+def _locate_zero(reading: Reading, reference: Reference) -> tuple[Located, Columns]:
     assert reading.zero
     toa, site = reading.zero
-    data = through_stages(
-        dataset(PULSAR, toa_values(toa)), Pulsar(reading.pulsar.model, [site], reading.pulsar.ephemeris), reference
-    )
+    data = through_stages(toa_values(toa), Pulsar(reading.pulsar.model, [site], reading.pulsar.ephemeris), reference)
     return located_from(data, toa, [site]), data
 
 

@@ -1,22 +1,21 @@
-"""The stages that dask maps over chunks of TOAs. Each is pure: a Dataset in, a new one with more variables out."""
+"""The stages that a chunk of TOAs goes through. Each is pure: it gives the chunk's variables with more added."""
 
 from collections.abc import Callable
 
 import numpy as np
-import xarray as xr
 
 from ..timing.errors import PtaflowError, located
 from ..timing.evaluation import apply_terms, column, planets_needed, pulse_phase, resume, reweighed_planets
 from ..timing.geometry import locate
 from ..timing.terms.astrometry import barycentric_frequency, finite_frequency
 from ..timing.terms.state import State
-from .datasets import Pulsar, delay_values, delays_from, extended, geometry_from, geometry_values, toas_from
+from .datasets import Columns, Pulsar, delay_values, delays_from, geometry_from, geometry_values, toas_from
 from .reference import Reference
 
-Stage = Callable[[xr.Dataset, Pulsar, Reference], xr.Dataset]
+Stage = Callable[[Columns, Pulsar, Reference], Columns]
 
 
-def correct_clock(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr.Dataset:
+def correct_clock(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """From the site's clock to the model's realisation of TT, with the chain of files that led there."""
     model = pulsar.model
     found = reference.clocks.correct(
@@ -28,13 +27,13 @@ def correct_clock(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr
         "clock_chain": found.chain,
         "clock_chain_name": found.chains,
     }
-    return extended(chunk, {**values, **delay_values({"clock": -found.correction.to_tt}, len(found.chain))})
+    return {**chunk, **values, **delay_values({"clock": -found.correction.to_tt}, len(found.chain))}
 
 
-def barycentre(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr.Dataset:
+def barycentre(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The observatory's place in the solar system, and every delay between it and the pulsar's own barycentre."""
     model, toas, system = pulsar.model, toas_from(chunk), reference.ephemeris(pulsar.ephemeris).system
-    to_utc, to_tt = chunk.variables["utc_offset"].values, -delays_from(chunk)["clock"]
+    to_utc, to_tt = chunk["utc_offset"], -delays_from(chunk)["clock"]
     geometry = locate(toas, pulsar.sites, to_utc, to_tt, system, model.settings, planets_needed(model))
     if (early := geometry.topocentric & (toas.mjd.high < system.orientation.mjd[0])).any():
         raise PtaflowError(
@@ -45,33 +44,35 @@ def barycentre(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr.Da
     predicted = geometry.topocentric & (toas.mjd.high > system.orientation.measured_until)
     values = {
         "barycentric_frequency": state.once(barycentric_frequency) * state.once(finite_frequency),
-        "provisional": chunk.variables["provisional"].values | predicted,
+        "provisional": chunk["provisional"] | predicted,
     }
-    return extended(
-        chunk,
-        {**values, **geometry_values(geometry, reweighed_planets(model)), **delay_values(state.delays, len(toas))},
-    )
+    return {
+        **chunk,
+        **values,
+        **geometry_values(geometry, reweighed_planets(model)),
+        **delay_values(state.delays, len(toas)),
+    }
 
 
-def binary_delay(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr.Dataset:
+def binary_delay(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The delay of the pulsar's orbit."""
     if "BINARY" not in pulsar.model:
         return chunk
     state = _resumed(chunk, pulsar)
     apply_terms(state, "binary")
-    return extended(chunk, delay_values(state.delays, len(state.toas)))
+    return {**chunk, **delay_values(state.delays, len(state.toas))}
 
 
-def pulse_phases(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference) -> xr.Dataset:
+def pulse_phases(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The terms that follow the orbit, and the phase of each pulse."""
     state = _resumed(chunk, pulsar)
     apply_terms(state, "emission", "phase")
     phase, size = pulse_phase(state), len(state.toas)
     columns = np.array([column(part, size) for part in (phase.whole, phase.fraction, phase.frequency)])
-    return extended(chunk, {"phase": columns.T, **delay_values(state.delays, size)})
+    return {**chunk, "phase": columns.T, **delay_values(state.delays, size)}
 
 
-def _resumed(chunk: xr.Dataset, pulsar: Pulsar) -> State:
+def _resumed(chunk: Columns, pulsar: Pulsar) -> State:
     state = State(pulsar.model, toas_from(chunk), pulsar.sites, geometry_from(chunk, pulsar.sites))
     resume(state, delays_from(chunk))
     return state
@@ -90,7 +91,7 @@ def clock_key(pulsar: Pulsar) -> tuple[str, str]:
     return pulsar.model.dialect.name, pulsar.model.settings.clock
 
 
-def through_stages(chunk: xr.Dataset, pulsar: Pulsar, reference: Reference, skip: int = 0) -> xr.Dataset:
+def through_stages(chunk: Columns, pulsar: Pulsar, reference: Reference, skip: int = 0) -> Columns:
     for stage in list(STAGES.values())[skip:]:
         chunk = stage(chunk, pulsar, reference)
     return chunk

@@ -8,18 +8,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from ..timing.errors import PtaflowError
 from .changes import changes_since
 from .comparison import difference_attributes, differences, stack
+from .datasets import Columns
 from .fingerprint import fingerprint
 from .ingest import Ingested, ingest
 from .job import Job
 from .reference import Reference
 from .results import result_attributes, result_values, toa_columns
-from .schema import PULSAR, dataset
+from .schema import PULSAR, Contents
 from .solving import solve
 from .stages import clock_key, correct_clock, through_stages
 from .store import Store
@@ -68,29 +68,24 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def fit_and_store(ingested: Ingested, reference: Reference, store: Store, *chunks: xr.Dataset) -> Stored:
-    """`chunks` are through all stages: those of the first variant, then those of the next."""
-    count = len(chunks) // len(ingested.readings)
-    return _fit_and_store(ingested, reference, store, lambda variant: chunks[variant * count : (variant + 1) * count])
-
-
 def process(job: Job, reference: Reference, store: Store) -> Stored:
     """All the steps, here and now."""
     ingested = ingest(job)
-    clocked: dict[tuple[str, str], list[xr.Dataset]] = {}
+    clocked: dict[tuple[str, str], list[Columns]] = {}
 
-    def staged(variant: int) -> list[xr.Dataset]:
+    def staged(variant: int) -> list[Columns]:
         pulsar = ingested.readings[variant].pulsar
         if (key := clock_key(pulsar)) not in clocked:
             clocked[key] = [correct_clock(chunk, pulsar, reference) for chunk in ingested.chunks(variant)]
         return [through_stages(chunk, pulsar, reference, skip=1) for chunk in clocked[key]]
 
-    return _fit_and_store(ingested, reference, store, staged)
+    return fit_and_store(ingested, reference, store, staged)
 
 
-def _fit_and_store(
-    ingested: Ingested, reference: Reference, store: Store, staged: Callable[[int], Sequence[xr.Dataset]]
+def fit_and_store(
+    ingested: Ingested, reference: Reference, store: Store, staged: Callable[[int], Sequence[Columns]]
 ) -> Stored:
+    """`staged` gives a variant's chunks, through all the stages."""
     job, baseline = ingested.job, None
     results, attributes, chains, dates = [], [], set[str](), []
     for variant, reading in enumerate(ingested.readings):
@@ -111,5 +106,5 @@ def _fit_and_store(
         own["variants"] = [given | difference_attributes(values, attributes, k) for k, given in enumerate(attributes)]
     span = float(min(map(np.min, dates))), float(max(map(np.max, dates)))
     own |= {"stale": False, "inputs": fingerprint(job, reference, ingested.tim_digests, chains, span)}
-    store.write(path, dataset(PULSAR, columns | values, own), job.config.chunk_size)
+    store.write(path, Contents(PULSAR, columns | values, own), job.config.chunk_size)
     return Stored(changes)

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..timing.errors import PtaflowError, UsageError
 from .folders import WORK, Folder, LocalFolder
-from .schema import FORMAT_VERSION
+from .schema import FORMAT_VERSION, Contents
 from .zarr_format import METADATA, dump, encode_group, group_metadata, members_of, read_array
 
 MARK = "ptaflow"
@@ -113,8 +112,8 @@ class Store:
         if array := self.group("array"):
             self.update(array, stale=True)
 
-    def write(self, path: str, data: xr.Dataset, chunk_size: int = 1) -> None:
-        self.folder.replace(path, encode_group(data, chunk_size))
+    def write(self, path: str, contents: Contents, chunk_size: int = 1) -> None:
+        self.folder.replace(path, encode_group(contents, chunk_size))
 
     def update(self, group: Group, **attributes: Any) -> None:
         """An attribute given as None is removed."""

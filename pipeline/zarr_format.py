@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numcodecs import VLenUTF8, Zstd
+
+from .schema import Contents
 
 METADATA = "zarr.json"
 # The dimensions that are cut into chunks, each with the rows that it may have for one TOA.
@@ -36,36 +37,35 @@ def members_of(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return dict((metadata.get("consolidated_metadata") or {}).get("metadata", {}))
 
 
-def encode_group(data: xr.Dataset, chunk_size: int) -> Iterable[tuple[str, bytes]]:
+def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, bytes]]:
     """Each file of the group, with the group's own metadata last."""
-    members = {}
-    auxiliary = [str(name) for name in data.coords if name not in data.dims]
-    for name, variable in data.variables.items():
-        values, attributes = variable.values, dict(variable.attrs)
-        along = [other for other in auxiliary if set(data.variables[other].dims) <= set(variable.dims)]
-        if along and name not in data.coords:
+    members, variables, auxiliary = {}, contents.variables(), contents.auxiliary()
+    for name, (dims, values, attributes) in variables.items():
+        along = [other for other in auxiliary if set(variables[other][0]) <= set(dims)]
+        if along and name not in auxiliary and dims != (name,):
             attributes["coordinates"] = " ".join(along)
-        axis = next((k for k, dim in enumerate(variable.dims) if dim in _CHUNKED), None)
+        axis = next((k for k, dim in enumerate(dims) if dim in _CHUNKED), None)
         chunks, count = [max(size, 1) for size in values.shape], 1
         if axis is not None:
-            count = max(
-                1, -(-values.shape[axis] // (max(chunk_size, LEAST_CHUNK) * _CHUNKED[str(variable.dims[axis])]))
-            )
+            count = max(1, -(-values.shape[axis] // (max(chunk_size, LEAST_CHUNK) * _CHUNKED[dims[axis]])))
             chunks[axis] = max(1, -(-values.shape[axis] // count))
-        members[str(name)] = _array_metadata(values, chunks, variable.dims, attributes)
-        yield f"{name}/{METADATA}", dump(members[str(name)])
+        members[name] = _array_metadata(values, chunks, dims, attributes)
+        yield f"{name}/{METADATA}", dump(members[name])
         for number in range(count if values.size else 0):
             key = ".".join(["c", *(str(number * (k == axis)) for k in range(values.ndim))])
             yield f"{name}/{key}", _encode(values if axis is None else _chunk(values, axis, number, chunks[axis]))
-    attributes = {**data.attrs, "coordinates": " ".join(auxiliary)} if auxiliary else data.attrs
-    yield METADATA, dump(group_metadata(attributes, members))
+    own = {**contents.attributes, "coordinates": " ".join(auxiliary)} if auxiliary else contents.attributes
+    yield METADATA, dump(group_metadata(own, members))
 
 
 def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.ndarray:
     """One array that `encode_group` wrote. `read` gives a file of its folder."""
     shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
-    text = metadata["data_type"] == "string"
-    dtype = np.dtype(object) if text else np.dtype(metadata["data_type"]).newbyteorder("<")
+    kind = metadata["data_type"]
+    if isinstance(kind, dict):
+        kind = f"U{kind['configuration']['length_bytes'] // 4}"
+    text = kind == "string"
+    dtype = np.dtype(object) if text else np.dtype(kind).newbyteorder("<")
     counts = [-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True)]
     values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
     for index in np.ndindex(*counts):
@@ -73,7 +73,7 @@ def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.
         place: Any = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
         values[place] = (_TEXT.decode(raw) if text else np.frombuffer(raw, dtype)).reshape(chunks)
     unpadded: Any = (*map(slice, shape), ...)
-    return values[unpadded]
+    return values[unpadded].astype(object) if dtype.kind == "U" else values[unpadded]
 
 
 def _chunk(values: np.ndarray, axis: int, number: int, size: int) -> np.ndarray:
@@ -85,15 +85,16 @@ def _chunk(values: np.ndarray, axis: int, number: int, size: int) -> np.ndarray:
 
 
 def _encode(values: np.ndarray) -> bytes:
-    if values.dtype.kind in "OU":
-        return bytes(_ZSTD.encode(_TEXT.encode(values.astype(object).ravel())))
+    if values.dtype.kind == "O":
+        return bytes(_ZSTD.encode(_TEXT.encode(values.ravel())))
     return bytes(_ZSTD.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
 
 
 def _array_metadata(
     values: np.ndarray, chunks: list[int], dims: Iterable[Any], attributes: dict[str, Any]
 ) -> dict[str, Any]:
-    text = values.dtype.kind in "OU"
+    text, kind = values.dtype.kind == "O", values.dtype.kind
+    utf32 = {"name": "fixed_length_utf32", "configuration": {"length_bytes": values.itemsize}}
     layout = (
         {"name": "vlen-utf8", "configuration": {}} if text else {"name": "bytes", "configuration": {"endian": "little"}}
     )
@@ -101,10 +102,10 @@ def _array_metadata(
         "zarr_format": 3,
         "node_type": "array",
         "shape": list(values.shape),
-        "data_type": "string" if text else values.dtype.name,
+        "data_type": {"O": "string", "U": utf32}.get(kind, values.dtype.name),
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": "" if text else {"f": "NaN", "b": False}.get(values.dtype.kind, 0),
+        "fill_value": {"O": "", "U": "", "f": "NaN", "b": False}.get(kind, 0),
         "codecs": [layout, {"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
         "attributes": attributes,
         "dimension_names": list(dims),

@@ -12,7 +12,6 @@ from ptaflow.pipeline import run
 from ptaflow.pipeline.config import Config
 from ptaflow.pipeline.datasets import Pulsar, join, located_from, toa_values, toas_from
 from ptaflow.pipeline.reference import load_reference
-from ptaflow.pipeline.schema import PULSAR, dataset
 from ptaflow.pipeline.simulation import arrivals
 from ptaflow.pipeline.stages import through_stages
 from ptaflow.timing.evaluation import Phase
@@ -75,9 +74,9 @@ class Observed:
     @cached_property
     def staged(self):
         sites = [site_table()[name] for name in self.toas.site_names]
-        chunk = through_stages(dataset(PULSAR, toa_values(self.toas)), Pulsar(self.model, sites, "DE440"), reference())
+        chunk = through_stages(toa_values(self.toas), Pulsar(self.model, sites, "DE440"), reference())
         values = join([chunk])
-        located = located_from(dataset(PULSAR, {**values, "site": self.toas.site}), self.toas, sites)
+        located = located_from({**values, "site": self.toas.site}, self.toas, sites)
         numbering = number_pulses(self.model, self.toas, Phase(*values["phase"].T), 0.0)
         return located, values["barycentric_frequency"], numbering
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from ptaflow.pipeline.folders import LocalFolder
-from ptaflow.pipeline.schema import PULSAR, dataset
+from ptaflow.pipeline.schema import PULSAR, Contents
 from ptaflow.pipeline.store import Store
 from ptaflow.timing import PtaflowError
 
@@ -25,7 +25,7 @@ def written(tmp_path):
         "par": "two\nlines",
         "parameter_uncertainty": np.array([np.nan, np.inf, 1e-310]),
     }
-    data = dataset(PULSAR, values, {"note": None})
+    data = Contents(PULSAR, values, {"note": None})
     store = Store(LocalFolder(tmp_path))
     with store.folder.locked():
         store.begin({})
@@ -39,6 +39,7 @@ def test_xarray_and_our_reader_both_read_what_was_written(tmp_path, written):
     theirs, ours = xr.open_datatree(tmp_path, engine="zarr")["pulsars/one"], store.group("pulsars/one")
     assert theirs.delay.dims == ("variant", "toa", "term")
     assert "mjd" in theirs.coords
+    assert theirs.delay[0, 0].idxmax().item() == values["term"][np.argmax(values["delay"][0, 0])]
     for name, expected in values.items():
         np.testing.assert_equal(theirs[name].values.tolist(), np.asarray(expected).tolist())
         np.testing.assert_equal(

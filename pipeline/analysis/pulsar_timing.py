@@ -21,7 +21,7 @@ from ..ingest import Ingested, ingest, read_job_tim
 from ..job import make_jobs
 from ..reference import Reference, load_reference
 from ..results import result_attributes, result_values, toa_columns
-from ..schema import PULSAR, dataset
+from ..schema import PULSAR, Contents
 from ..solving import solve
 from ..stages import through_stages
 from ..steps import one_thread
@@ -116,7 +116,7 @@ class PulsarTiming:
             fitted = solved.fit.model.parameters
             self._adopt(self._model.with_parameters(fitted[name] for name in self._model.fitted if name in fitted))
         values = toa_columns(reading.toas) | result_values(solved)
-        data = dataset(PULSAR, values, result_attributes(solved) | {"stale": False})
+        data = Contents(PULSAR, values, result_attributes(solved) | {"stale": False}).dataset()
         dates = ("toa", dates_of(data["date"].values), {"long_name": PULSAR["date"].long_name})
         # A deep copy, so that an edit to the result cannot reach the TOAs of the next fit.
         return as_pulsar(data.assign_coords(date=dates), self._job.name, self._config.model_dump()).copy(deep=True)
