@@ -26,12 +26,14 @@ class Segment:
         record = np.floor((elapsed + fraction) / self.record_days).astype(np.int64)
         record = np.clip(record, 0, self.coefficients.shape[-1] - 1)
         x = ((elapsed - record * self.record_days) + fraction) * (2 / self.record_days) - 1
-        coefficients = self.coefficients[..., record]
-        series = [np.polynomial.chebyshev.chebval(x, coefficients, tensor=False)]
-        if with_velocity:
-            slopes = np.polynomial.chebyshev.chebder(coefficients, scl=2 / self.record_days)
-            series.append(np.polynomial.chebyshev.chebval(x, slopes, tensor=False))
-        return np.array(series)
+        # Clenshaw's recurrence, and its derivative alongside.
+        twice, (value, earlier, slope, earlier_slope) = 2 * x, np.zeros((4, 3, 1))
+        for order in range(len(self.coefficients) - 1, -1, -1):
+            factor = twice if order else x
+            if with_velocity:
+                slope, earlier_slope = factor * slope - earlier_slope + (2 * value if order else value), slope
+            value, earlier = self.coefficients[order].take(record, axis=-1) + (factor * value - earlier), value
+        return np.array([value, slope * (2 / self.record_days)]) if with_velocity else value[None]
 
 
 def excerpt(segment: Segment, dates: tuple[float, float]) -> Segment | None:

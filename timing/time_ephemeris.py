@@ -7,11 +7,12 @@ from .arrays import Floats, dot, norm
 from .constants import DAY, L_C, MASS, MJD_TO_JD, TCB_EPOCH, TDB_AT_EPOCH
 from .ephemeris import Ephemeris
 from .errors import PtaflowError
-from .interpolation import BLOCK_DAYS, INTEGRAL_WEIGHTS, STENCIL, DailyTable
+from .interpolation import INTEGRAL_WEIGHTS, STENCIL, DailyTable
 
 # Mean rates of the post-Newtonian terms and of the asteroids (Fukushima 1995).
 SMALL_TERMS = 1.097e-16 + 5e-18
 _EPOCH_DAY = int(TCB_EPOCH)
+_RATE_BLOCK = 2048  # days
 
 
 def dilation_rate(ephemeris: Ephemeris, mjd: Floats) -> Floats:
@@ -28,7 +29,7 @@ class TimeEphemeris:
 
     def __init__(self, ephemeris: Ephemeris) -> None:
         self._ephemeris = ephemeris
-        self._known: tuple[int, Floats] = (_EPOCH_DAY, np.empty((2, 0)))
+        self._rates: dict[int, Floats] = {}
         self._integral = DailyTable(self._at_whole_days)
         self._series = DailyTable(_fairhead_bretagnon)
 
@@ -48,20 +49,11 @@ class TimeEphemeris:
         return np.array([offset * (1 + rate), rate])
 
     def _at_whole_days(self, mjd: Floats) -> Floats:
-        start, table = self._known
-        if mjd[0] < start or mjd[-1] >= start + table.shape[1]:
-            # Past the date asked for, since the next pulsar is likely to need that too.
-            end = max(int(mjd[-1]) + 32 * BLOCK_DAYS, start + table.shape[1])
-            start, table = self._known = self._integrate(min(int(mjd[0]), start), end)
-        return table[:, mjd.astype(np.int64) - start]
-
-    def _integrate(self, start: int, end: int) -> tuple[int, Floats]:
-        """Outwards from one fixed day, so that a date's value does not depend on the range."""
+        """Outwards from one fixed day, so that a date's value does not depend on the others."""
         first, last = self._ephemeris.span()
         anchor = int(np.clip(_EPOCH_DAY, np.ceil(first) + len(STENCIL), last - len(STENCIL)))
-        start, end = min(start, anchor), max(end, anchor + 1)
-        days = np.arange(start + STENCIL[0], end + STENCIL[-1], dtype=float)
-        rate = dilation_rate(self._ephemeris, np.clip(days, first, last))
+        start, end = min(int(mjd[0]), anchor), max(int(mjd[-1]), anchor) + 1
+        rate = self._daily_rates(start + STENCIL[0], end + STENCIL[-1])
         daily = DAY * np.sum([weight * rate[k : k + end - start] for k, weight in enumerate(INTEGRAL_WEIGHTS)], axis=0)
         before, after = daily[: anchor - start], daily[anchor - start : -1]
         integral = np.concatenate([-np.cumsum(before[::-1])[::-1], [0.0], np.cumsum(after)])
@@ -70,7 +62,16 @@ class TimeEphemeris:
             constant = TDB_AT_EPOCH - rate[anchor - start] * (TCB_EPOCH - _EPOCH_DAY) * DAY
         else:  # An ephemeris that misses 1977 takes its constant, to a few ns, from the series.
             constant = _fairhead_bretagnon(np.array([float(anchor)]))[0, 0]
-        return start, np.array([integral + constant, rate])
+        rows = mjd.astype(np.int64) - start
+        return np.array([integral[rows] + constant, rate[rows]])
+
+    def _daily_rates(self, start: int, end: int) -> Floats:
+        blocks = range(start // _RATE_BLOCK, end // _RATE_BLOCK + 1)
+        for block in blocks:
+            if block not in self._rates:
+                days = block * _RATE_BLOCK + np.arange(_RATE_BLOCK, dtype=float)
+                self._rates[block] = dilation_rate(self._ephemeris, np.clip(days, *self._ephemeris.span()))
+        return np.concatenate([self._rates[block] for block in blocks])[start % _RATE_BLOCK :][: end - start]
 
 
 def _fairhead_bretagnon(mjd: Floats) -> Floats:
