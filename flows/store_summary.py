@@ -11,7 +11,7 @@ from ..pipeline.attention import Attributes, Concern, concerns, reduced_chi2, st
 from ..pipeline.store import Group, Store
 from ..timing.constants import YEAR_DAYS
 from ..timing.errors import UsageError, suggestion
-from .terminal import new_console, printable, say, say_labelled, table
+from .terminal import new_console, printable, say, say_labelled, some_of, table
 
 # The limits of a run's summary.
 LONGEST_WARNING, MOST_WARNINGS, MOST_NAMES, MOST_CHANGED = 300, 8, 3, 10
@@ -67,8 +67,7 @@ def _whole(concern: Concern) -> str:
 def _brief(concern: Concern) -> str:
     names = list(concern.accounts)
     if names and not (len(names) == 1 and concern.is_quoted):
-        more = f" and {len(names) - MOST_NAMES} more" * (len(names) > MOST_NAMES)
-        return f"{concern.title}: {', '.join(names[:MOST_NAMES])}{more}."
+        return f"{concern.title}: {some_of(names, MOST_NAMES)}."
     text = _whole(concern)
     return text if len(text) <= LONGEST_WARNING else f"{text[:LONGEST_WARNING]}…"
 
@@ -105,6 +104,8 @@ def _show_comparison(console: Console, array: Group, most: int | None) -> None:
         return
     console.print()
     console.print(table(*ranking))
+    if doubt := headlines.doubt_of_ranking(array):
+        say_labelled(console, "note:", "yellow", doubt)
     baseline, *others = map(printable, array.array("variant"))
     for number, label in enumerate(others, start=1):
         console.print(Text(f"\n{label} against {baseline}: the pulsars that change most", "bold"))

@@ -44,6 +44,10 @@ def show_error(message: str) -> None:
     say_labelled(new_console(stderr=True), "error:", "bold red", message)
 
 
+def some_of(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 @contextmanager
 def progress_bars() -> Iterator["Callback"]:
     """A bar for each stage, on a terminal only. They start at the first call, since they run a thread."""
@@ -87,7 +91,7 @@ def show_run(result: "RunResult") -> None:
         by_reason.setdefault(", ".join(reasons), []).append(name)
     for reason, names in by_reason.items():
         if reason != "new" or len(names) < len(result.processed) + len(result.unchanged):
-            say_labelled(console, f"Processed ({reason}):", "cyan", ", ".join(names))
+            say_labelled(console, f"Processed ({reason}):", "cyan", some_of(names, 8))
     if result.removed:
         say_labelled(console, "Removed (no longer in the source):", "cyan", ", ".join(result.removed))
     counts = f"{len(result.processed)} processed, {len(result.unchanged)} unchanged, {len(result.failures)} failed"

@@ -15,7 +15,7 @@ POOR_FIT = 2.0  # χ²/dof
 _LEVELS = ("error", "warning", "note")
 # How those of a pulsar's warnings start that are graver than the rest, and those that are no cause for worry.
 _GRAVE = ("phase connection is lost", "the fit did not converge")
-_ROUTINE = ("held at its value, because no TOA",)
+_ROUTINE = ("held at its value, because no TOA", "JUMP … selects no TOA")
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,19 @@ def _fit_quality(pulsars: Mapping[str, Attributes]) -> list[Concern]:
 
 
 def _grouped_warnings(pulsars: Mapping[str, Attributes]) -> list[Concern]:
-    """Two warnings are alike if they differ only in their place, their numbers and the list at their end."""
     groups: dict[str, Concern] = {}
     for name, row in pulsars.items():
         for note in warnings_of(row):
-            gist = re.split(r": |\. | \(", re.sub(r"^\S+: ", "", note))[0].rstrip(".")
-            title = re.sub(r"(?<![\w+.-])\d[\d.,]*(?<![.,])(?!\w)", "…", re.sub(r"^\d+ ", "some ", gist))
-            level: Level = "note" if gist.startswith(_ROUTINE) else "warning"
-            level = "error" if gist.startswith(_GRAVE) else level
+            title = _gist(note)
+            level: Level = "error" if title.startswith(_GRAVE) else "note" if title.startswith(_ROUTINE) else "warning"
             accounts = groups.setdefault(title, Concern(level, title, is_quoted=True)).accounts
             accounts[name] = f"{accounts[name]}\n{note}" if name in accounts else note
     return list(groups.values())
+
+
+def _gist(note: str) -> str:
+    """Its first clause, without its place, and with a gap for each flag, number or numbered name."""
+    text = re.sub(r"^\d+ ", "some ", re.sub(r"^\S+: ", "", note))
+    text = re.sub(r"(?<= )-[^\s\d]\S* \S*[^\s.,:]", "…", text)
+    text = re.sub(r"[^\s(]*\d(?:\S*[^\s.,:])?", "…", text)
+    return re.sub(r"…(,? …)+", "…", re.split(r": |\. | \(", text)[0].rstrip("."))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .attention import POOR_FIT
 from .store import Group
 
 # Past this χ²/dof the optimal statistic's weights are not to be trusted.
@@ -46,8 +47,18 @@ def ranked_variants(array: Group) -> TextTable | None:
         snr = f"{array.array('gwb_snr', k)[0]:.1f}" if "gwb_snr" in array else "-"
         cells = [*(f"{total:+.2f}" for total in sums), *(f"{median * 1e9:.1f}" for median in medians), snr]
         rows.append((-sums[0], k, [label + " (baseline)" * (k == 0), *cells]))
-    headers = ["rank", "variant", "Δ ln L", "Δχ²", "median Δ before fit, ns", "after, ns", "HD S/N"]
+    headers = ["rank", "variant", "Δ ln L", "Δχ²", "median Δ before fit, ns", "after fit, ns", "HD S/N"]
     return TextTable(headers, [[str(rank), *cells] for rank, (*_, cells) in enumerate(sorted(rows), start=1)], (1,))
+
+
+def doubt_of_ranking(array: Group) -> str | None:
+    """A variant can gain likelihood merely by cancelling noise that no model describes."""
+    freedom = array.array("degrees_of_freedom")
+    if not (array.array("chi2") > POOR_FIT * freedom)[freedom > 0].any():
+        return None
+    return (
+        "the ranking means little while the noise models fall short. Add noise dictionaries, or set fit.estimate_noise."
+    )
 
 
 def most_changed(array: Group, variant: int, most: int | None = None) -> TextTable:
@@ -77,5 +88,5 @@ def most_changed(array: Group, variant: int, most: int | None = None) -> TextTab
         if np.isfinite(after[p])
     ]
     return TextTable(
-        ["pulsar", "before fit, ns", "after, ns", "Δχ²", "largest shift", "terms, ns rms"], rows, (0, 4, 5)
+        ["pulsar", "before fit, ns", "after fit, ns", "Δχ²", "largest shift", "terms, ns rms"], rows, (0, 4, 5)
     )

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from decimal import Decimal
 from html.parser import HTMLParser
 
 import numpy as np
@@ -16,7 +17,7 @@ from support import ZOO_CLOCK, array_in, copy_zoo
 from typer.testing import CliRunner
 
 from ptaflow.flows.cli import app
-from ptaflow.pipeline import report, run
+from ptaflow.pipeline import compare, open_store, report, run
 from ptaflow.pipeline.store import Store
 from ptaflow.timing import UsageError
 
@@ -61,6 +62,10 @@ def test_a_comparison_needs_nothing_but_itself(compared_store, tmp_path):
     assert len(set(pictures)) == 6 + 6
     assert all(np.asarray(Image.open(io.BytesIO(picture)).convert("L")).std() > 5 for picture in pictures)
     assert f"DE421 {array.log_likelihood_change.sel(variant='DE421').sum().item():+.2f}" in page.text
+    for row in open_store(compared_store).pta.variant().pta.parameters().xs("F0", level="parameter").itertuples():
+        (shown,) = re.findall(rf"F0 ({re.escape(row.text[:9])}\d+) ", page.text)
+        assert abs(Decimal(shown) - Decimal(row.text)) < 0.05 * row.uncertainty
+        assert len(shown) < len(row.text)
     assert all(f"rms {rms * 1e6:.3f} µs" in page.text for rms in array.rms.values[0])
 
 
@@ -140,13 +145,20 @@ def test_a_run_groups_warnings_and_show_gives_each(tmp_path):
     for name in names:
         edit(release / f"{name}.par", "MODE", f"JUMP -be absent-{name} 0 1\nMODE")
     brief = ptaflow("run", release, "--out", store, "--direct", "--workers", 1, "--clock-dir", ZOO_CLOCK).stdout
-    assert brief.count("held at its value") == 1
+    assert (brief.count("held at its value"), brief.count("selects no TOA")) == (1, 1)
     assert "bt, dd, dds and 2 more" in brief
     assert f"ptaflow show {store}" in brief
     whole = ptaflow("show", store).stdout
     assert all(f"JUMP -be absent-{name}" in whole for name in names)
     one = ptaflow("show", store, "dd").stdout
     assert ("BINARY" in one, "absent-dd" in one, "absent-bt" in one) == (True, True, False)
+
+
+def test_a_ranking_of_poor_fits_is_doubted(compared_store, tmp_path):
+    edit(copy_zoo(tmp_path / "release", "dd") / "dd.par", "MODE", "T2EFAC -be A 0.3\nMODE")
+    compare(tmp_path / "release", tmp_path / "store.zarr", dialects=["tempo2", "exact"], clock_dir=ZOO_CLOCK)
+    assert "the ranking means little" in ptaflow("show", tmp_path / "store.zarr").stdout
+    assert "the ranking means little" not in ptaflow("show", compared_store).stdout
 
 
 def test_show_prints_text_as_it_is_and_refuses_slips(troubled_store, compared_store, tmp_path):

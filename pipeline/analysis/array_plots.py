@@ -50,7 +50,7 @@ def stacked(
         if not len(mjd):
             labels.append("")
             continue
-        # A few poor epochs would flatten the rest, so they are cut off at the edge of the row.
+        # A few poor epochs would flatten the rest, so they become arrowheads at the edge of the row.
         scale = _ROW_SHARE / (np.quantile(np.abs(value), 0.98) or 1.0) * 0.9
         low, middle, high = (np.clip(scale * y, -_ROW_SHARE, _ROW_SHARE) for y in (value - sigma, value, value + sigma))
         colour = GREY if found[name].attrs["stale"] else (COLOURS[0], COLOURS[6])[row % 2]
@@ -58,6 +58,9 @@ def stacked(
         bars = np.column_stack([low, high, np.full(len(mjd), np.nan)]).ravel()
         ax.plot(np.repeat(years(mjd), 3), bars - row, color=colour, linewidth=0.4, alpha=0.3)
         points(ax, years(mjd), inside - row, size=1.8, color=colour)
+        for edge, marker in ((_ROW_SHARE, "^"), (-_ROW_SHARE, "v")):
+            if (beyond := middle == edge).any():
+                ax.scatter(years(mjd[beyond]), middle[beyond] - row, 6, colour, marker=marker, linewidths=0)
         rms = weighted_rms(value, sigma)
         labels.append(f"{rms * 1e6:.2f} µs" if rms < 1e-4 else f"{rms * 1e3:.2f} ms")
     rows = -np.arange(len(names))

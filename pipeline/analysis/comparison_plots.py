@@ -35,7 +35,7 @@ def differences(
     others = others if variant is None else [variant]
     chosen = [one_variant(data, label) for label in others]
     panels = list(new_axes(9, 4.6, 2, sharex=True) if axes is None else axes)
-    steps = {"residual_prefit_difference": "Before refitting", "residual_difference": "After refitting"}
+    steps = {"residual_prefit_difference": "Δ before refit", "residual_difference": "Δ after refit"}
     for ax, (name, step) in zip(panels, steps.items(), strict=True):
         series = [(years(v["mjd"].values[v["used"].values]), v[name].values[v["used"].values]) for v in chosen]
         scale, unit = time_unit(np.concatenate([seconds for _, seconds in series]))

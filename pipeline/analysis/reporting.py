@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from decimal import MAX_PREC, Context, Decimal
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +15,7 @@ from jinja2 import Environment, StrictUndefined
 
 from ...timing.constants import YEAR_DAYS
 from ...timing.errors import UsageError
+from ...timing.formats.text import is_number
 from .. import headlines
 from ..attention import POOR_FIT, Concern, concerns, existing_store, reduced_chi2, status_of, warnings_of
 from ..headlines import TextTable
@@ -74,6 +76,7 @@ def _content(tree: xr.DataTree, array: Group | None, location: str) -> dict[str,
         "products": _products(tree),
         "pictures": list(report_figures.array_pictures(tree)),
         "ranking": ranking,
+        "doubt": headlines.doubt_of_ranking(array) if array and ranking else None,
         "baseline": labels[0] if labels else None,
         "variants": [
             (label, headlines.most_changed(array, number), list(report_figures.variant_pictures(tree, label)))
@@ -126,11 +129,27 @@ def _products(tree: xr.DataTree) -> list[TextTable]:
     return tables
 
 
+def _rounded(text: str, sigma: float) -> str:
+    """A par file's value, to the second digit of its uncertainty. Of an angle, the seconds are rounded."""
+    front, colon, last = text.rpartition(":")
+    if not 0 < sigma < np.inf or not is_number(last):
+        return text
+    place = min(int(np.floor(np.log10(sigma))) - 1, 0)
+    number = Decimal(last).quantize(Decimal(1).scaleb(place), context=Context(prec=MAX_PREC))
+    return f"{front}:{'0' * (number < 10)}{number:f}" if colon else f"{number:g}"
+
+
 def _pulsar(name: str, data: xr.Dataset, picture: report_figures.Picture) -> dict[str, Any]:
     row, table = data.attrs, parameter_table(one_variant(data))
     shown = table[~table.index.str.startswith("DMX_")]
     parameters = [
-        [str(key), text, "held" if held else f"{sigma:.2g}", unit, f"{change / sigma:+.2f}" if sigma > 0 else ""]
+        [
+            str(key),
+            _rounded(text, sigma),
+            "held" if held else f"{sigma:.2g}",
+            unit,
+            f"{change / sigma:+.2f}" if sigma > 0 else "",
+        ]
         for key, text, held, sigma, unit, change in shown[
             ["text", "held", "uncertainty", "unit", "change"]
         ].itertuples()

@@ -1,0 +1,34 @@
+"""The notebooks under docs/ run, draw, and show what their text says."""
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT
+
+CLAIMS = {
+    "exploring-a-run": """
+assert tree["array"].gwb_snr.sel(orf="hellings_downs") > 2
+assert without.chi2 - with_parallax.chi2 > 9 and not without.used.all()
+assert len(files) == 24
+""",
+    "comparing-ephemerides": """
+other = tree["array"].sel(variant="DE421")
+assert other.log_likelihood_change.sum() < -5
+assert (other.rms_difference < other.rms_difference_prefit / 3).all()
+assert 80 < (other.earth_position_difference.mean("ephemeris_time") ** 2).sum() ** 0.5 < 130
+""",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "docs").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    for name in ("TMPDIR", "IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) >= 3
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
