@@ -39,6 +39,11 @@ def test_it_holds_what_xarray_reads(compared_store):
                 np.testing.assert_equal(found.values.tolist(), expected.values.tolist())
 
 
+def test_labels_can_be_looked_up(compared_store):
+    array = open_store(compared_store)["array"]
+    assert array.log_likelihood_change.sum("pulsar").idxmax().item() == "DE440"
+
+
 def test_every_variable_has_a_unit_and_a_name(compared_store):
     tree = open_store(compared_store)
     for data in (*(node.to_dataset() for node in tree.subtree), tree.pta.dataset(["B"]), tree.pta.epochs()):

@@ -60,7 +60,9 @@ class _StoredArray(BackendArray):
         self.store, self.group, self.name = store, group, name
         self.is_date = metadata["attributes"].get("units") == DATE
         self.shape = tuple(metadata["shape"])
-        self.dtype = MJD_ZERO.dtype if self.is_date else np.dtype(metadata["data_type"].replace("string", "object"))
+        kind = metadata["data_type"]
+        is_text = kind == "string" or isinstance(kind, dict)  # of varying or of fixed length
+        self.dtype = MJD_ZERO.dtype if self.is_date else np.dtype(object if is_text else kind)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._checked)
