@@ -2,13 +2,16 @@
 PYTHON ?= python3
 PACKAGES = -p ptaflow.timing -p ptaflow.data_catalog -p ptaflow.pipeline -p ptaflow.flows
 
+# Only what is imported gets compiled, and only once.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/ptaflow demo
 
 test: .venv/ready
-	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
+	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --durations 15
 
 # mypy needs the four folders under one name, so it runs beside a link to the checkout.
 lint: .venv/ready
@@ -18,10 +21,13 @@ lint: .venv/ready
 	"$(CURDIR)/.venv/bin/mypy" --config-file ptaflow/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" $(PACKAGES)
 
 .venv/ready: EXTRAS = [test,lint]
+# enterprise's own dependencies need a compiler and SuiteSparse, and the tests use none of them.
+.venv/ready: AFTER = .venv/bin/python -m pip install --quiet --no-compile --no-deps --constraint constraints.txt enterprise-pulsar enterprise-extensions
 .venv/ready .venv-demo/ready: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ptaflow needs Python 3.11 or later: set PYTHON=")'
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".$(EXTRAS)"
+	$(AFTER)
 	touch $@
 
 clean:

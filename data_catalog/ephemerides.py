@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+import erfa
+import numpy as np
+
+from ..timing.constants import AU, KILOMETRE, MJD_TO_JD
 from ..timing.ephemeris import Ephemeris
 from ..timing.errors import PtaflowError, suggestion
 from .cache import Cache
@@ -36,6 +40,10 @@ def locate_ephemeris(name: str, folders: Sequence[Path] = ()) -> Path | None:
     )
 
 
+# ERFA's series has the Earth to 12 km; by this date, TCB for TDB moves it by 600.
+_CHECK_DATE, _MOST_KILOMETRES = 58_000.0, 200.0
+
+
 def find_ephemeris(name: str, folders: Sequence[Path] = (), offline: bool = False) -> Path:
     """As `locate_ephemeris`, but one of the catalog that is not on this machine is downloaded."""
     if path := locate_ephemeris(name, folders):
@@ -65,4 +73,18 @@ def _named_in(folders: Sequence[Path], name: str) -> list[Path]:
 def read_ephemeris(path: Path, name: str) -> Ephemeris:
     with path.open("rb") as file:
         is_spk = file.read(8).startswith((b"DAF/SPK", b"NAIF/DAF"))
-    return (read_spk if is_spk else read_jpl_binary)(path, name, DATES)
+    ephemeris = (read_spk if is_spk else read_jpl_binary)(path, name, DATES)
+    _check_time_scale(ephemeris, path)
+    return ephemeris
+
+
+def _check_time_scale(ephemeris: Ephemeris, path: Path) -> None:
+    """Neither format says reliably whether it runs in TDB or, as some of INPOP do, in TCB. The Earth's place does."""
+    date = np.array([np.clip(_CHECK_DATE, *ephemeris.span())])
+    ours = ephemeris.position("earth", date, 0 * date) - ephemeris.position("sun", date, 0 * date)
+    apart = np.linalg.norm(ours[:, 0] - erfa.epv00(MJD_TO_JD, date[0])[0]["p"] * AU) / KILOMETRE
+    if not apart < _MOST_KILOMETRES:
+        raise PtaflowError(
+            f"{path}: puts the Earth {apart:.0f} km from its known place about the Sun at MJD {date[0]:.0f}, as an "
+            "ephemeris in TCB would. Give its TDB version."
+        )

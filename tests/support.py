@@ -33,11 +33,11 @@ def open_tree(store):
 
 
 def pulsar_in(store, name):
-    return xr.open_zarr(store, group=f"pulsars/{name}", chunks=None).load()
+    return xr.open_zarr(f"{store}/pulsars/{name}", chunks=None).load()
 
 
 def array_in(store):
-    return xr.open_zarr(store, group="array", chunks=None).load()
+    return xr.open_zarr(f"{store}/array", chunks=None).load()
 
 
 def copy_zoo(folder, *names):

@@ -10,9 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..fitting.fit import Fit
+
+# TOAs this close see one value of a slow signal: a second is 1e-6 radians of a period of two months.
+_EPOCH_DAYS = 1e-5
 
 
 @dataclass(frozen=True)
@@ -61,15 +65,18 @@ def summarise(fit: Fit, direction: Floats, planets: Mapping[str, Floats], harmon
     size, mjd = len(data.toas), data.toas.mjd.high
     first, last = float(mjd[data.toas.used].min()), float(mjd[data.toas.used].max())
 
-    def columns(rows: Ints) -> Floats:
-        toa = data.toa[rows]
-        matrix = np.empty((terms + len(planets) + 1, len(rows)))
-        matrix[:terms] = chebyshev.chebvander(2 * (mjd[toa] - first) / ((last - first) or 1) - 1, terms - 1).T
+    def factors(rows: Ints) -> tuple[sparse.csr_array, Floats]:
+        """B is evaluated once for the sub-bands of an epoch; the residuals go along as one more column."""
+        timed = np.flatnonzero(rows < size)  # no such signal shows in a wideband DM
+        _, leaders, epoch = np.unique(np.rint(mjd[rows[timed]] / _EPOCH_DAYS), return_index=True, return_inverse=True)
+        toa, count = rows[timed[leaders]], len(leaders)
+        shapes = np.zeros((count + 1, terms + len(planets) + 1))
+        shapes[:-1, :terms] = chebyshev.chebvander(2 * (mjd[toa] - first) / ((last - first) or 1) - 1, terms - 1)
         for place, along in enumerate(planets.values(), start=terms):
-            matrix[place] = along[toa]
-        matrix[:-1, rows >= size] = 0.0  # no such signal shows in a wideband DM
-        matrix[-1] = fit.residual[rows]
-        return matrix.T
+            shapes[:-1, place] = along[toa]
+        shapes[-1, -1] = 1.0
+        places = np.append(timed, np.arange(len(rows))), np.append(epoch, np.full(len(rows), count))
+        return sparse.csr_array((np.append(np.ones(len(timed)), fit.residual[rows]), places)), shapes
 
-    products = fit.equations.reduce(columns)[0] / fit.variance_scale
+    products = fit.equations.reduce_factored(factors) / fit.variance_scale
     return SignalSummary(direction, first, last, tuple(planets), products[:-1, :-1], products[:-1, -1])

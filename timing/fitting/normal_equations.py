@@ -90,6 +90,19 @@ class NormalEquations:
         explained = _solve_lower(self.factor, np.asarray(crossed))
         return own - explained.T @ explained, explained
 
+    def reduce_factored(self, factors: Callable[[Ints], tuple[sparse.csr_array, Floats]]) -> Floats:
+        """Yᵀ P Y for columns Y = S B, with S sparse and B short, at a cost that follows the rows of B."""
+        own: Floats | float = 0.0
+        crossed: Floats | float = 0.0
+        for block, thin, dense in zip(self.covariance.blocks, self._sparse, self._dense, strict=True):
+            gather, shapes = factors(block.rows)
+            whitened = sparse.csr_array(block.whiten(gather).T)
+            own = own + shapes.T @ (whitened @ whitened.T @ shapes)
+            red = (whitened @ self.covariance.whitened_basis(block)).T @ shapes
+            crossed = crossed + np.vstack([red, (whitened @ thin).T @ shapes, (whitened @ dense).T @ shapes])
+        explained = _solve_lower(self.factor, np.asarray(crossed))
+        return own - explained.T @ explained
+
     def gradient(self, residual: Floats) -> Floats:
         """z, such that the step −L z is the least-squares one and gains |z|²."""
         return self.reduce(lambda rows: residual[rows, None])[1][self.covariance.rank :, 0]

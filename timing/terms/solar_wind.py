@@ -2,7 +2,6 @@
 
 import erfa
 import numpy as np
-from scipy import special
 
 from ..arrays import Real, dot
 from ..autodiff import linked, plain
@@ -35,6 +34,8 @@ def column(distance: Real, angle: Real, index: Real = 2.0) -> Real:
     sine = np.sin(angle)
     if np.all(index == 2):
         return AU**2 / PARSEC * angle / (distance * sine)
+    from scipy import special  # slow to import, and few models need it
+
     # ∫ sin^(index − 2) from 0 to the angle is an incomplete beta function.
     half, rho = (index - 1) / 2, plain(angle)
     integral = special.beta(half, 0.5) * special.betainc(half, half, np.sin(rho / 2) ** 2)

@@ -1,0 +1,56 @@
+"""CPU time of each step of a run, in one warm process. Nothing is kept from one pass to the next but the imports."""
+
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from unittest.mock import patch
+
+from ptaflow.pipeline import campaign, run, solving, stages, steps
+from ptaflow.pipeline.store import Store
+
+_STEPS = {
+    "reference data": [(campaign, "load_reference")],
+    "reading files": [(campaign, "discover"), (steps, "ingest")],
+    "clock": [(steps, "correct_clock")],
+    "fit": [(steps, "solve")],
+    "array products": [(solving, "summarise"), (solving, "_planets_along"), (campaign, "collect")],
+    "writing": [(steps, "result_values"), (Store, "write"), (Store, "finish")],
+}
+# What lies between the files and a converged fit. Time that no step claims counts too.
+TO_FIT = ("reference data", "reading files", *stages.STAGES, "fit", "other")
+
+
+def stage_times(source, **options):
+    """Seconds by step. A step within another counts once, as itself."""
+    seconds, running = Counter(), ["other"]
+    last = time.process_time()
+
+    def switch():
+        nonlocal last
+        seconds[running[-1]] += (now := time.process_time()) - last
+        last = now
+
+    def timed(label, function):
+        def call(*arguments, **keywords):
+            switch()
+            running.append(label)
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                switch()
+                running.pop()
+
+        return call
+
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as patches:
+        for label, places in _STEPS.items():
+            for owner, name in places:
+                patches.enter_context(patch.object(owner, name, timed(label, getattr(owner, name))))
+        patches.enter_context(patch.dict(stages.STAGES, {name: timed(name, f) for name, f in stages.STAGES.items()}))
+        last = time.process_time()
+        result = run(source, f"{scratch}/run.zarr", workers=1, offline=True, **options)
+        switch()
+    if not result.ok:
+        raise SystemExit(str(result.failures))
+    return seconds
