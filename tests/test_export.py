@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 from ptaflow.data_catalog.ephemerides import find_ephemeris
 from ptaflow.flows.cli import app
 from ptaflow.pipeline import export, open_store, run
+from ptaflow.pipeline.store import Store
 from ptaflow.timing import UsageError
 
 pytest_plugins = ["analysis_stores"]
@@ -22,17 +23,21 @@ pytest_plugins = ["analysis_stores"]
 DE421 = find_ephemeris("DE421")
 
 
-def assert_same_residuals(first, folder, tmp_path):
-    assert run(folder, tmp_path / "again.zarr").ok
-    again = open_store(tmp_path / "again.zarr").pta.table()
-    np.testing.assert_array_equal(again.used, first.used)
-    np.testing.assert_allclose(again.residual_prefit, first.residual, rtol=0, atol=1e-10)
-    np.testing.assert_allclose(again.uncertainty, first.uncertainty, rtol=1e-12)
+def assert_same_residuals(store, folder, tmp_path, variant=0):
+    assert run(folder, tmp_path / "again.zarr", workers=1).ok
+    first, again = Store.at(store).pulsars(), Store.at(tmp_path / "again.zarr").pulsars()
+    assert first.keys() == again.keys()
+    for name, pulsar in first.items():
+        np.testing.assert_array_equal(again[name].array("used"), pulsar.array("used", variant))
+        np.testing.assert_allclose(
+            again[name].array("residual_prefit"), pulsar.array("residual", variant), rtol=0, atol=1e-10
+        )
+        np.testing.assert_allclose(again[name].array("uncertainty"), pulsar.array("uncertainty", variant), rtol=1e-12)
 
 
 def test_par_and_tim_give_the_post_fit_residuals_again(zoo_store, tmp_path):
     assert len(export(zoo_store, tmp_path / "out", "par-tim")) == 2 * len(ZOO_NAMES) + 1
-    assert_same_residuals(open_store(zoo_store).pta.table(), tmp_path / "out", tmp_path)
+    assert_same_residuals(zoo_store, tmp_path / "out", tmp_path)
 
 
 def test_they_carry_what_the_configuration_added(tmp_path):
@@ -40,11 +45,16 @@ def test_they_carry_what_the_configuration_added(tmp_path):
     edit(release / "dd.tim", " pks ", " mine ")
     edit(release / "dd.tim", "obs003.ar", "PHASE 1\nobs003.ar")
     edit(release / "dd.tim", " -be B", " -bare -be B")
-    edit(release / "dd.par", "MODE", "UNKNOWN 3\nSTART 52500 1\nMODE")
+    edit(
+        release / "dd.par",
+        "MODE",
+        "UNKNOWN 3\nSTART 52500 1\nPHOFF 0.3 1\nTZRMJD 55000.1\nTZRSITE gbt\nTZRFRQ 1400\nMODE",
+    )
     (tmp_path / "noise.json").write_text(json.dumps({"dd_A_efac": 1.5, "dd_B_log10_t2equad": -6}))
     options = {
         "sites": {"mine": {"position": [-4554231.5, 2816759.1, -3454036.3], "clock": "UTC(PKS)"}},
         "noise": {"dictionaries": [tmp_path / "noise.json"], "backend_flag": "be"},
+        "dialect": "exact",
         "fit": {"stride_days": 1500},
         "ephemeris": shutil.copy(DE421, tmp_path / "own.bsp"),
     }
@@ -52,7 +62,7 @@ def test_they_carry_what_the_configuration_added(tmp_path):
     tree = open_store(tmp_path / "store.zarr")
     assert tree.pta.summary().status["dd"] == "ok"
     export(tmp_path / "store.zarr", tmp_path / "out", "par-tim")
-    assert_same_residuals(tree.pta.table(), tmp_path / "out", tmp_path)
+    assert_same_residuals(tmp_path / "store.zarr", tmp_path / "out", tmp_path)
     assert "-bare" not in (tmp_path / "out" / "dd.tim").read_text()
     (file,) = export(tmp_path / "store.zarr", tmp_path / "out", "feather")
     assert len(feather.read_table(file)) == tree.pta.table().used.sum() < 160
@@ -60,9 +70,7 @@ def test_they_carry_what_the_configuration_added(tmp_path):
 
 def test_a_comparison_gives_a_folder_for_each_variant(compared_store, tmp_path):
     export(compared_store, tmp_path / "out", "par-tim")
-    assert_same_residuals(
-        open_store(compared_store).pta.variant("DE421").pta.table(), tmp_path / "out" / "DE421", tmp_path
-    )
+    assert_same_residuals(compared_store, tmp_path / "out" / "DE421", tmp_path, variant=1)
     both = export(compared_store, tmp_path / "out", "feather")
     one = export(compared_store, tmp_path / "one", "feather", variant="DE421")
     assert one[0].read_bytes() == (tmp_path / "out" / "DE421" / one[0].name).read_bytes()

@@ -24,10 +24,10 @@ def small(tmp_path):
     return tmp_path / "store.zarr"
 
 
-def test_it_holds_what_xarray_reads(compared_store):
-    ours, theirs = open_store(compared_store), open_tree(compared_store)
+def test_it_holds_what_xarray_reads(mixed_store):
+    ours, theirs = open_store(mixed_store), open_tree(mixed_store)
     assert (set(ours.groups), ours.attrs) == (set(theirs.groups), theirs.attrs)
-    for path in ("array", "runs", f"pulsars/{next(iter(ours['pulsars'].children))}"):
+    for path in ("array", "runs", "pulsars/dd"):
         assert set(ours[path].coords) - {"toa"} == set(theirs[path].coords)
         assert theirs[path].attrs.items() <= ours[path].attrs.items()
         for name, expected in theirs[path].variables.items():

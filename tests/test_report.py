@@ -114,6 +114,12 @@ def test_what_the_last_run_changed_needs_attention(tmp_path):
     assert "parameters moved in the last run" in Page(report(tmp_path / "store.zarr", tmp_path / "page.html")).text
 
 
+def test_lost_phase_is_an_error(tmp_path):
+    edit(copy_zoo(tmp_path / "release", "ell1") / "ell1.par", "157.835291949", "157.8353")
+    run(tmp_path / "release", tmp_path / "store.zarr", clock_dir=ZOO_CLOCK)
+    assert "error phase connection is lost: ell1" in Page(report(tmp_path / "store.zarr", tmp_path / "page.html")).text
+
+
 def test_another_file_is_never_replaced(empty_store, tmp_path):
     (tmp_path / "thesis.html").write_text("<p>Chapter 1")
     for out in (tmp_path / "thesis.html", tmp_path):
