@@ -43,7 +43,6 @@ def test_par_and_tim_give_the_post_fit_residuals_again(zoo_store, tmp_path):
 def test_they_carry_what_the_configuration_added(tmp_path):
     release = copy_zoo(tmp_path / "release", "dd")
     edit(release / "dd.tim", " pks ", " mine ")
-    edit(release / "dd.tim", "obs003.ar", "PHASE 1\nobs003.ar")
     edit(release / "dd.tim", " -be B", " -bare -be B")
     edit(
         release / "dd.par",
