@@ -67,6 +67,18 @@ def test_they_carry_what_the_configuration_added(tmp_path):
     assert len(feather.read_table(file)) == tree.pta.table().used.sum() < 160
 
 
+def test_phase_commands_among_toas_out_of_order_keep_their_meaning(tmp_path):
+    tim = copy_zoo(tmp_path / "release", "dd") / "dd.tim"
+    first, *lines = tim.read_text().splitlines()
+    tim.write_text(
+        "\n".join([first, *lines[100:], *lines[:50], "PHASE 1", *lines[50:60], "PHASE -1", *lines[60:100], ""])
+    )
+    run(tim.parent, tmp_path / "store.zarr", clock_dir=ZOO_CLOCK)
+    with pytest.warns(UserWarning, match="phase lost"):
+        export(tmp_path / "store.zarr", tmp_path / "out", "par-tim")
+    assert_same_residuals(tmp_path / "store.zarr", tmp_path / "out", tmp_path)
+
+
 def test_a_comparison_gives_a_folder_for_each_variant(compared_store, tmp_path):
     export(compared_store, tmp_path / "out", "par-tim")
     assert_same_residuals(compared_store, tmp_path / "out" / "DE421", tmp_path, variant=1)
