@@ -114,12 +114,14 @@ def assert_next_run_finishes(store, nights):
 
 @pytest.fixture(scope="module")
 def changes(nights, tmp_path_factory):
-    """The kind of each change that tonight's run makes to the store, in order."""
+    """For each change that tonight's run makes to the store, in order, whether it does more than add to a draft."""
     folder = tmp_path_factory.mktemp("changes")
     store, events = shutil.copytree(nights.old, folder / "store.zarr"), []
 
     def work():
-        on_each_change(store, lambda event, path: events.append(event))
+        on_each_change(
+            store, lambda event, path: events.append(event in ("os.rename", "shutil.rmtree") or ".ptaflow" not in path)
+        )
         run(nights.release, store)
         (folder / "events").write_text(json.dumps(events))
 
@@ -129,8 +131,8 @@ def changes(nights, tmp_path_factory):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_kill_at_a_random_moment_loses_nothing(nights, changes, store, seed):
-    """Most changes only add to a draft, so three kills in four are drawn from those at or just after a commit."""
-    commits = [number for number, event in enumerate(changes) if event in ("os.rename", "shutil.rmtree")]
+    """Most changes only add to a draft, so three kills in four come just before or after one of the others."""
+    commits = [number for number, visible in enumerate(changes) if visible]
     near = random.Random(0).sample(sorted({*commits, *(n + 1 for n in commits if n + 1 < len(changes))}), 15)
     moment = near[seed] if seed < 15 else random.Random(seed).randrange(len(changes))
     count = iter(range(10**6))
