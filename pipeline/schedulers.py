@@ -22,6 +22,15 @@ _SETTINGS = {
     # Workers then share one round of imports: see `flows.launch`.
     "distributed.worker.multiprocessing-method": "forkserver" if sys.platform == "linux" else "spawn",
 }
+_LOCAL_WORKER_START = """
+import gc, signal, sys
+
+gc.freeze()
+# On Ctrl-C the run closes its workers; left to themselves they would each print a traceback.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+# xarray looks for the units library `pint`, and would spend seconds importing the pulsar package of that name.
+sys.modules.setdefault("pint", None)
+"""
 # The scheduler always serves a few pages; this keeps them on loopback and off a fixed port.
 _NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
@@ -62,8 +71,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
             dashboard_address=None,
             scheduler_kwargs=dict(_NO_DASHBOARD),
             local_directory=scratch,
-            # On Ctrl-C this process closes them; they would each print a traceback.
-            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
+            preload=[_LOCAL_WORKER_START],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
