@@ -40,6 +40,8 @@ def test_the_demo_runs_from_a_wheel_as_a_flow(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "24 processed, 0 unchanged, 0 failed" in done.stdout
+    assert "Report:" in done.stdout
+    assert "J0056+0142" in (tmp_path / "ptaflow-demo" / "report.html").read_text(encoding="utf-8")
 
     with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as database:
         assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)]

@@ -1,0 +1,53 @@
+"""Print the page on the store: python docs/make_store.py > docs/store.md"""
+
+from ptaflow.pipeline.schema import ARRAY, DATE, FORMAT_VERSION, PULSAR, RUNS
+
+INTRODUCTION = f"""\
+# The store
+
+A store is a Zarr (format 3) hierarchy with `format_version` {FORMAT_VERSION}. It opens without ptaflow, given xarray and
+zarr 3.1 or later. Every later ptaflow will open it too. This page is generated from the code by
+`python docs/make_store.py > docs/store.md`.
+
+```python
+import xarray as xr
+
+tree = xr.open_datatree("ppta.zarr", engine="zarr")
+pulsar = tree["pulsars/J1909-3744"]
+roemer = pulsar["delay"].sel(term="roemer")
+sites = pulsar["site_name"].values[pulsar["site"].values]
+```
+
+- A time is `mjd + mjd_low`, and a fitted value `parameter_value + parameter_value_low`. The first part alone is the
+  nearest float64.
+- Text along `toa` is stored as an index into a table of strings. The [accessor](analysis.md) decodes it.
+- A variable that does not apply, such as `noise` for a pulsar with white noise alone, is absent.
+- In a [comparison](array.md), whatever a variant can change has `variant` as its first dimension.
+- `.ptaflow` holds the lock and unfinished writes. It is not Zarr, and a copy of the store does not need it.
+
+## Attributes
+
+| Group | Attributes |
+|---|---|
+| `/` | `format_version`; `complete`; `provenance` (software, configuration and the hash of every reference file); `failures` by pulsar; `warnings` |
+| `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `unused_noise_keys`; `warnings`; `stale` and `failure`; `inputs` (what a rerun compares); in a comparison, `variants` |
+| `/array` | `stale`; `pulsars_used`; `left_out` with reasons; `spectral_index`; `harmonics`; `warnings` |
+"""
+# Passed between the stages, and not stored.
+TRANSIENT = ("utc_offset", "phase", "phase_part")
+
+
+def page() -> str:
+    lines = [INTRODUCTION]
+    for group, table in (("/pulsars/NAME", PULSAR), ("/array", ARRAY), ("/runs", RUNS)):
+        lines += [f"## `{group}`", "", "| Variable | Dimensions | Unit | Meaning |", "|---|---|---|---|"]
+        for name, (dims, units, about) in table.items():
+            if name not in TRANSIENT:
+                unit = {DATE: "date", "1": ""}.get(units, units)
+                lines.append(f"| `{name}` | {', '.join(dims)} | {unit} | {about} |")
+        lines.append("")
+    return "\n".join(lines).rstrip()
+
+
+if __name__ == "__main__":
+    print(page())
