@@ -1,6 +1,12 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 PACKAGES = -p ptaflow.timing -p ptaflow.data_catalog -p ptaflow.pipeline -p ptaflow.flows
+INSTALL = bin/python -m pip install --quiet --no-compile
+
+define environment
+@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ptaflow needs Python 3.11 or later: set PYTHON=")'
+$(PYTHON) -m venv $(1)
+endef
 
 # Only what is imported gets compiled, and only once.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,14 +26,16 @@ lint: .venv/ready
 	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && ln -s "$(CURDIR)" "$$scratch/ptaflow" && cd "$$scratch" && \
 	"$(CURDIR)/.venv/bin/mypy" --config-file ptaflow/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" $(PACKAGES)
 
-.venv/ready: EXTRAS = [test,lint]
-# enterprise's own dependencies need a compiler and SuiteSparse, and the tests use none of them.
-.venv/ready: AFTER = .venv/bin/python -m pip install --quiet --no-compile --no-deps --constraint constraints.txt enterprise-pulsar enterprise-extensions
-.venv/ready .venv-demo/ready: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ptaflow needs Python 3.11 or later: set PYTHON=")'
-	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".$(EXTRAS)"
-	$(AFTER)
+# The pins go in without pip's resolver, which takes minutes and would also build enterprise's SuiteSparse binding.
+.venv/ready: pyproject.toml constraints.txt
+	$(call environment,.venv)
+	.venv/$(INSTALL) --no-deps --requirement constraints.txt
+	.venv/$(INSTALL) --no-warn-conflicts --constraint constraints.txt --editable ".[test,lint]"
+	touch $@
+
+.venv-demo/ready: pyproject.toml constraints.txt
+	$(call environment,.venv-demo)
+	.venv-demo/$(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
 clean:

@@ -29,8 +29,8 @@ def background(array: Group) -> list[str]:
     used = np.isin(array.array("pulsar"), array.attributes["pulsars_used"])
     reduced = array.array("chi2")[used].sum() / max(array.array("degrees_of_freedom")[used].sum(), 1)
     doubt = (
-        f"χ²/dof is {reduced:.1f} overall. Unless that is a common signal, the noise models are incomplete and these "
-        "S/N mean little."
+        f"χ²/dof is {reduced:.1f} overall. Unless that is a common signal, the noise models are incomplete, and these "
+        "S/N, the clock signal and the ephemeris errors mean little."
     )
     return [f"{amplitude}, S/N {hellings_downs:.1f}{chance} ({others}).", *[doubt] * bool(reduced > _POOR_ARRAY_FIT)]
 

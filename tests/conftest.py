@@ -6,6 +6,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 from support import SHARED, ZOO, ZOO_CLOCK, release_options
+from threadpoolctl import threadpool_limits
 
 from ptaflow.pipeline import run, simulate
 
@@ -26,7 +27,8 @@ def _isolated_environment(tmp_path_factory):
         patch.setenv("PTAFLOW_CACHE", str(home / "cache"))
         patch.setenv("PTAFLOW_OFFLINE", "1")
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
-        yield
+        with threadpool_limits(1):  # the test processes already fill the cores
+            yield
 
 
 @pytest.fixture(scope="session")
