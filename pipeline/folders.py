@@ -86,9 +86,7 @@ class LocalFolder:
         draft, target = self._scratch(), self.root / key
         self._check_holder()
         try:
-            for name, content in files:
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).write_bytes(content)
+            _write_files(draft, files)
             self._check_holder()
             if not target.exists():
                 draft.rename(target)
@@ -159,6 +157,16 @@ class LocalFolder:
 
     def _scratch(self) -> Path:
         return self.root / WORK / f"draft-{uuid.uuid4().hex}"
+
+
+def _write_files(root: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    made = set()
+    for name, content in files:
+        path = root / name
+        if (folder := name.rpartition("/")[0]) not in made:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            made.add(folder)
+        path.write_bytes(content)
 
 
 def _delete(path: Path) -> None:

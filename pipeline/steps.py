@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..timing.errors import PtaflowError
+from .allocator import keep_freed_memory
 from .changes import changes_since
 from .comparison import difference_attributes, differences, stack
 from .datasets import Columns
@@ -45,6 +46,7 @@ def guarded(step: Callable[..., Any], *arguments: Any) -> Any:
     for argument in arguments:
         if isinstance(argument, Failure):
             return argument
+    keep_freed_memory()
     try:
         with one_thread():
             return step(*arguments)

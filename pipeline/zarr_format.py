@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
 
+from . import zarr_codecs
 from .schema import Contents
 
 METADATA = "zarr.json"
@@ -18,7 +18,6 @@ METADATA = "zarr.json"
 _CHUNKED = {"toa": 1, "flag_row": 32}
 # Smaller chunks than this would only make more files.
 LEAST_CHUNK = 1000
-_ZSTD, _TEXT = Zstd(level=1, checksum=True), VLenUTF8()
 
 
 def dump(metadata: Mapping[str, Any]) -> bytes:
@@ -49,11 +48,12 @@ def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, byt
         if axis is not None:
             count = max(1, -(-values.shape[axis] // (max(chunk_size, LEAST_CHUNK) * _CHUNKED[dims[axis]])))
             chunks[axis] = max(1, -(-values.shape[axis] // count))
-        members[name] = _array_metadata(values, chunks, dims, attributes)
+        members[name] = _array_metadata(values, chunks, axis, dims, attributes)
         yield f"{name}/{METADATA}", dump(members[name])
         for number in range(count if values.size else 0):
             key = ".".join(["c", *(str(number * (k == axis)) for k in range(values.ndim))])
-            yield f"{name}/{key}", _encode(values if axis is None else _chunk(values, axis, number, chunks[axis]))
+            chunk = values if axis is None else _chunk(values, axis, number, chunks[axis])
+            yield f"{name}/{key}", zarr_codecs.encode(chunk, members[name]["codecs"])
     own = {**contents.attributes, "coordinates": " ".join(auxiliary)} if auxiliary else contents.attributes
     yield METADATA, dump(group_metadata(own, members))
 
@@ -64,14 +64,13 @@ def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.
     kind = metadata["data_type"]
     if isinstance(kind, dict):
         kind = f"U{kind['configuration']['length_bytes'] // 4}"
-    text = kind == "string"
-    dtype = np.dtype(object) if text else np.dtype(kind).newbyteorder("<")
+    dtype = np.dtype(object) if kind == "string" else np.dtype(kind).newbyteorder("<")
     counts = [-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True)]
     values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
     for index in np.ndindex(*counts):
-        raw = _ZSTD.decode(read(".".join(["c", *map(str, index)])))
+        content = read(".".join(["c", *map(str, index)]))
         place: Any = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
-        values[place] = (_TEXT.decode(raw) if text else np.frombuffer(raw, dtype)).reshape(chunks)
+        values[place] = zarr_codecs.decode(content, metadata["codecs"], dtype, chunks)
     unpadded: Any = (*map(slice, shape), ...)
     return values[unpadded].astype(object) if dtype.kind == "U" else values[unpadded]
 
@@ -84,20 +83,11 @@ def _chunk(values: np.ndarray, axis: int, number: int, size: int) -> np.ndarray:
     return np.pad(part, [(0, (size - part.shape[axis]) * (k == axis)) for k in range(values.ndim)])
 
 
-def _encode(values: np.ndarray) -> bytes:
-    if values.dtype.kind == "O":
-        return bytes(_ZSTD.encode(_TEXT.encode(values.ravel())))
-    return bytes(_ZSTD.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
-
-
 def _array_metadata(
-    values: np.ndarray, chunks: list[int], dims: Iterable[Any], attributes: dict[str, Any]
+    values: np.ndarray, chunks: list[int], long_axis: int | None, dims: Iterable[Any], attributes: dict[str, Any]
 ) -> dict[str, Any]:
-    text, kind = values.dtype.kind == "O", values.dtype.kind
+    kind = values.dtype.kind
     utf32 = {"name": "fixed_length_utf32", "configuration": {"length_bytes": values.itemsize}}
-    layout = (
-        {"name": "vlen-utf8", "configuration": {}} if text else {"name": "bytes", "configuration": {"endian": "little"}}
-    )
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -106,7 +96,7 @@ def _array_metadata(
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
         "fill_value": {"O": "", "U": "", "f": "NaN", "b": False}.get(kind, 0),
-        "codecs": [layout, {"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
+        "codecs": zarr_codecs.describe(values, long_axis),
         "attributes": attributes,
         "dimension_names": list(dims),
     }

@@ -219,3 +219,15 @@ def test_colliding_words_stay_apart():
     words, vocabulary = Words(" ".join(spelled).encode()), Vocabulary()
     codes = words.codes(words.start, words.length, vocabulary)
     assert np.array(vocabulary.words())[codes].tolist() == spelled
+
+
+@given(st.lists(st.from_regex(r"[0-9]{0,10}\.?[0-9]{1,10}", fullmatch=True) | st.text("019.+-e", min_size=1)))
+def test_numbers_in_bulk_are_those_of_float(spelled):
+    def expected(word):
+        try:
+            return float(word) if abs(float(word)) < 1e100 and len(word) <= 32 else np.nan
+        except ValueError:
+            return np.nan
+
+    found = Words(" ".join(spelled).encode()).numbers(np.arange(len(spelled)))
+    np.testing.assert_array_equal(found, list(map(expected, spelled)))

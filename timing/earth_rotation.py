@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Floats
 from .constants import DAY, MJD_TO_JD
+from .instants import Instants
 from .interpolation import DailyTable
 
 ROTATION_RATE = 2 * np.pi * 1.00273781191135448 / DAY  # rad/s
@@ -40,7 +41,7 @@ class EarthOrientation:
         step = self.ut1_minus_utc[row + 1] - self.ut1_minus_utc[row]
         return self.ut1_minus_utc[row] + (step - np.rint(step)) * np.clip(utc - self.mjd[row], 0, 1)
 
-    def to_celestial(self, day: Floats, utc: Floats, tt: Floats, classical: bool) -> "Rotation":
+    def to_celestial(self, day: Floats, utc: Floats, tt: Instants, classical: bool) -> "Rotation":
         """The rotation at MJD `day` plus the fraction `utc`, which is `tt` in Terrestrial Time."""
         ut1 = utc + self.ut1_offset(day + utc) / DAY
         if classical:
@@ -48,8 +49,8 @@ class EarthOrientation:
         else:
             angle = erfa.era00(day + MJD_TO_JD, ut1)
             pole = np.array([np.interp(day + utc, self.mjd, coordinate) for coordinate in self.pole])
-        precession = (self._classical if classical else self._modern)(day + tt).reshape(3, 3, -1)
-        return Rotation(pole, np.sin(angle), np.cos(angle), precession)
+        precession = (self._classical if classical else self._modern)(tt.mjd)
+        return Rotation(pole, np.sin(angle), np.cos(angle), tt.spread(precession).reshape(3, 3, -1))
 
 
 @dataclass(frozen=True)

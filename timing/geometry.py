@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Floats, Mask, dot
-from .constants import DAY, L_C, SPEED_OF_LIGHT, TCB_EPOCH, TCB_RATE, TDB_AT_EPOCH
+from .arrays import Floats, Mask, dot, norm
+from .constants import DAY, L_C, MASS, SPEED_OF_LIGHT, TCB_EPOCH, TCB_RATE, TDB_AT_EPOCH
 from .earth_rotation import EarthOrientation
 from .ephemeris import Ephemeris
+from .instants import Instants
 from .settings import Settings
 from .sites import Site
 from .time_ephemeris import TimeEphemeris
@@ -56,17 +57,21 @@ def locate(
     day, fraction = toas.mjd.whole_and_fraction()
     tt = fraction + to_tt / DAY
     topocentric = np.array([site.kind != "barycentre" for site in sites])[toas.site]
-    geocentric, rate = system.time_ephemeris.offset_and_rate(day + tt, settings.series_time_ephemeris)
+    instants = Instants.near(day, tt)
+    dilation = system.time_ephemeris.offset_and_rate(instants.mjd, settings.series_time_ephemeris)
+    geocentric, rate = instants.spread(dilation)
+    geocentric = geocentric + rate * instants.lag
 
-    rotation = system.orientation.to_celestial(day, fraction + to_utc / DAY, tt, settings.classical_rotation)
+    rotation = system.orientation.to_celestial(day, fraction + to_utc / DAY, instants, settings.classical_rotation)
     terrestrial = np.array([site.position for site in sites]).T[:, toas.site] / SPEED_OF_LIGHT
     site, site_velocity = rotation.position(terrestrial), rotation.velocity(terrestrial)
     if settings.classical_rotation:
         site_velocity = rotation.tempo_velocity(terrestrial, settings.tilt)
     zenith = np.array([site.zenith() * (site.kind == "ground") for site in sites]).T[:, toas.site]
 
-    tdb = tt + geocentric / DAY
-    earth, earth_velocity = system.ephemeris.position_and_velocity("earth", day, tdb)
+    tdb = instants.fraction + dilation[0] / DAY
+    bodies = {body: system.ephemeris.position(body, instants.day, tdb) for body in ("sun", *planets)}
+    earth, earth_velocity = _earth(system.ephemeris, instants, tdb, bodies["sun"])
     # The site's own term is under 2 µs, so the Earth moves through it in a straight line.
     site_term = dot(site, earth_velocity) / (1 - L_C)
     earth = earth + earth_velocity * site_term
@@ -83,7 +88,15 @@ def locate(
         einstein_rate=rate * topocentric,
         observatory=(scale * earth + site) * topocentric,
         velocity=(earth_velocity + site_velocity) * topocentric,
-        bodies={body: scale * system.ephemeris.position(body, day, tdb) for body in ("sun", *planets)},
+        bodies={body: instants.spread(scale * position) for body, position in bodies.items()},
         topocentric=topocentric,
         zenith=rotation.position(zenith),
     )
+
+
+def _earth(ephemeris: Ephemeris, instants: Instants, tdb: Floats, sun: Floats) -> tuple[Floats, Floats]:
+    """Its position and velocity at each TOA, carried on from the TOA's instant under the Sun's pull."""
+    position, velocity = ephemeris.position_and_velocity("earth", instants.day, tdb)
+    pull = (sun - position) * (MASS["sun"] / norm(sun - position) ** 3)
+    position, velocity, pull = map(instants.spread, (position, velocity, pull))
+    return position + velocity * instants.lag, velocity + pull * instants.lag

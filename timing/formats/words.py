@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 
 WIDEST = 128  # bytes; longer words are taken one by one
 _GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴/φ, the multiplier of Fibonacci hashing
+_TENS = (10 ** np.arange(16)).astype(float)
 _IN_NUMBERS = np.isin(np.arange(256), list(b"\x000123456789.eE+-"))
 
 
@@ -55,7 +56,14 @@ class Words:
     def numbers(self, which: Ints) -> Floats:
         """NaN for each word that needs a closer look."""
         length = self.length[which]
-        rows = self.padded(self.start[which], length, 16 if length.max(initial=0) <= 16 else 32)
+        values = _short_decimals(self.padded(self.start[which], length, 16), length)
+        if len(rest := np.flatnonzero(np.isnan(values))):
+            values[rest] = self._any_numbers(which[rest])
+        return values
+
+    def _any_numbers(self, which: Ints) -> Floats:
+        length = self.length[which]
+        rows = self.padded(self.start[which], length, 32)
         plain = length <= 32
         plain[np.flatnonzero(~_IN_NUMBERS.take(rows)) // rows.shape[1]] = False
         texts = np.where(plain, rows.view(f"S{rows.shape[1]}")[:, 0], b"nan").tolist()
@@ -82,6 +90,24 @@ class Words:
             rest, start, length, width = rest[longer], start[longer], length[longer], 2 * width
         codes[rest] = vocabulary.encode(self.text[at : at + size] for at, size in zip(start, length, strict=True))
         return codes
+
+
+def _short_decimals(rows: Ints, length: Ints) -> Floats:
+    """Up to 15 digits and points, of which one at most is a point; else NaN.
+
+    The digits and the power of ten are both exact, so their quotient is the nearest float, as `float` gives it.
+    """
+    whole = np.zeros(len(rows))
+    digits, points, places = np.zeros((3, len(rows)), dtype=np.uint8)
+    for column in np.ascontiguousarray(rows[:, : min(15, length.max(initial=0))].T):
+        digit = column - np.uint8(ord("0"))
+        is_digit = (digit <= 9).view(np.uint8)
+        whole *= 1 + 9 * is_digit
+        whole += digit * is_digit
+        digits += is_digit
+        places += is_digit & points
+        points += column == ord(".")
+    return np.where((digits + points == length) & (digits > 0) & (points <= 1), whole / _TENS.take(places), np.nan)
 
 
 def _number_or_nan(text: bytes) -> float:
