@@ -13,6 +13,9 @@ from .terminal import progress_bars, say, show_run
 if TYPE_CHECKING:
     from ..pipeline.campaign import RunResult
 
+# At Python's default, searching for garbage takes longer than parsing the metadata of a store.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 def launch(
     source: Path,
@@ -24,6 +27,7 @@ def launch(
     compared: dict[str, list[str]] | None = None,
 ) -> "RunResult":
     """With `compared`, the entries of the configuration's table `compare`, it is a comparison."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if not (direct or scheduler):
         _warm_workers()
     with _quick_imports():

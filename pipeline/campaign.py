@@ -76,9 +76,9 @@ class Campaign:
         store.remove_pulsars(removed)
         for name in kept:
             if (state := {"stale": name in failures, "failure": failures.get(name)}) != _staleness(stored[name]):
-                store.update(stored[name], **state)
+                stored[name] = store.update(stored[name], **state)
 
-        pulsars = store.pulsars()
+        pulsars = {name: group for name, group in stored.items() if name in kept}
         warnings = self.warnings + self._collect(pulsars)
         provenance = self._provenance(pulsars)
         try:
@@ -98,7 +98,7 @@ class Campaign:
             warnings,
         )
         self._append_history({**vars(result), "provenance": provenance})
-        store.finish({"provenance": provenance, "failures": result.failures, "warnings": warnings})
+        store.finish({"provenance": provenance, "failures": result.failures, "warnings": warnings}, pulsars)
         return result
 
     def _collect(self, pulsars: Mapping[str, Group]) -> list[str]:

@@ -115,22 +115,23 @@ class Store:
     def write(self, path: str, contents: Contents, chunk_size: int = 1) -> None:
         self.folder.replace(path, encode_group(contents, chunk_size))
 
-    def update(self, group: Group, **attributes: Any) -> None:
+    def update(self, group: Group, **attributes: Any) -> Group:
         """An attribute given as None is removed."""
         merged = {
             key: value for key, value in (group.attributes | attributes).items() if attributes.get(key, 0) is not None
         }
         metadata = {**group.metadata, "attributes": merged}
         self.folder.write(f"{group.path}/{METADATA}", dump(metadata))
+        return Group(self.folder, group.path, metadata)
 
     def remove_pulsars(self, names: Iterable[str]) -> None:
         for name in names:
             self.folder.remove(f"pulsars/{name}")
 
-    def finish(self, attributes: Mapping[str, Any]) -> None:
+    def finish(self, attributes: Mapping[str, Any], pulsars: Mapping[str, Group]) -> None:
         """Gather all metadata at the root, so that the store opens with one read."""
         members = {"pulsars": group_metadata({}, {})}
-        for group in filter(None, [*self.pulsars().values(), self.group("array"), self.group("runs")]):
+        for group in filter(None, [*pulsars.values(), self.group("array"), self.group("runs")]):
             members[group.path] = group_metadata(group.attributes, {})
             members |= {f"{group.path}/{name}": metadata for name, metadata in members_of(group.metadata).items()}
         self._write_root({**attributes, "complete": True}, members)

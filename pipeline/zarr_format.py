@@ -18,10 +18,11 @@ METADATA = "zarr.json"
 _CHUNKED = {"toa": 1, "flag_row": 32}
 # Smaller chunks than this would only make more files.
 LEAST_CHUNK = 1000
+_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
 def dump(metadata: Mapping[str, Any]) -> bytes:
-    return json.dumps(metadata, separators=(",", ":")).encode()
+    return _JSON.encode(metadata).encode()
 
 
 def group_metadata(attributes: Mapping[str, Any], members: Mapping[str, Any] | None = None) -> dict[str, Any]:

@@ -23,7 +23,8 @@ def norm(a: Vector) -> Real:
 
 
 def weighted_mean(values: Floats, sigma: Floats) -> float:
-    return float(np.average(values, weights=sigma**-2.0))
+    weights = 1 / (sigma * sigma)
+    return float((values * weights).sum() / weights.sum())
 
 
 def weighted_rms(values: Floats, sigma: Floats) -> float:

@@ -72,4 +72,5 @@ def pulse_phase(state: State) -> Phase:
 
 def column(values: Real, size: int) -> Floats:
     """A plain array along the TOAs, from a result that may be traced or the same for all."""
-    return np.broadcast_to(plain(values), (size,))
+    values = plain(values)
+    return values if np.shape(values) == (size,) else np.broadcast_to(values, (size,))

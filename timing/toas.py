@@ -63,11 +63,13 @@ class Flags:
 
     def by_value(self, key: str) -> dict[str, Ints]:
         """The TOAs that have each value of this key."""
+        if key not in self.keys:
+            return {}
         if key not in self._grouped:
             toa, values = self.entries(key)
             order = np.argsort(values, kind="stable")
             toa, values = toa[order], values[order]
-            edges = np.flatnonzero(np.diff(values, prepend=-1, append=-2)).tolist() if len(toa) else []
+            edges = np.flatnonzero(np.diff(values, prepend=-1, append=-2)).tolist()
             self._grouped[key] = {self.words[values[start]]: toa[start:stop] for start, stop in pairwise(edges)}
         return self._grouped[key]
 
@@ -128,11 +130,12 @@ class Toas:
         flags = self.flags
         wanted = np.zeros(len(flags.words), dtype=bool)
         wanted[[flags.keys[key] for key in keys if key in flags.keys]] = True
-        kept = np.flatnonzero(wanted[flags.key])
-        parts = [np.zeros(1, dtype=np.int32), flags.key[kept], flags.value[kept], self.name * names]
-        codes, renumbered = np.unique(np.concatenate(parts), return_inverse=True)
-        _, key, value, name = np.split(renumbered.astype(np.int32), np.cumsum([len(part) for part in parts[:-1]]))
-        return replace(self, name=name, flags=Flags(flags.toa[kept], key, value, [flags.words[code] for code in codes]))
+        kept = np.flatnonzero(wanted.take(flags.key))
+        parts = flags.key[kept], flags.value[kept], self.name * names
+        wanted[np.concatenate([[0], *parts])] = True
+        key, value, name = map((np.cumsum(wanted, dtype=np.int32) - 1).take, parts)
+        words = [flags.words[code] for code in np.flatnonzero(wanted).tolist()]
+        return replace(self, name=name, flags=Flags(flags.toa[kept], key, value, words))
 
     def flag_numbers(self, key: str, absent: float = 0.0) -> Floats:
         """A numerical flag for every TOA. Values repeated on one line add."""

@@ -60,8 +60,9 @@ def _estimate(
         raise PtaflowError(_UNCONSTRAINED)
 
     def equations(log_amplitude: float) -> tuple[Floats, Floats]:
-        shrunk = coupling.T * modes.shrinkage(log_amplitude)
-        return np.linalg.cholesky(normal - shrunk @ coupling), right - shrunk @ modes.signal
+        root = np.sqrt(modes.shrinkage(log_amplitude))
+        shrunk = coupling * root[:, None]
+        return np.linalg.cholesky(normal - shrunk.T @ shrunk), right - (root * modes.signal) @ shrunk
 
     def log_likelihood(log_amplitude: float) -> float:
         try:

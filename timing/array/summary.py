@@ -7,6 +7,7 @@ it can be computed before the array's span is known.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -39,11 +40,9 @@ class SignalSummary:
 
     def express(self, signals: Callable[[Floats], Floats]) -> Floats:
         """The coefficients on B of some functions of MJD, given as columns."""
-        angles = np.pi * (np.arange(self.terms) + 0.5) / self.terms
-        values = signals(self.first + (self.last - self.first) * (np.cos(angles) + 1) / 2)
-        coefficients = np.cos(np.arange(self.terms)[:, None] * angles) @ values * (2 / self.terms)
-        coefficients[0] /= 2
-        return np.vstack([coefficients, np.zeros((len(self.planets), values.shape[1]))])
+        nodes, transform = _chebyshev_transform(self.terms)
+        values = signals(self.first + (self.last - self.first) * (nodes + 1) / 2)
+        return np.vstack([transform @ values, np.zeros((len(self.planets), values.shape[1]))])
 
     def with_noise(self, root: Floats) -> "SignalSummary":
         """With one more process marginalised, whose covariance on B is `root` rootᵀ."""
@@ -52,6 +51,15 @@ class SignalSummary:
         return replace(
             self, gram=self.gram - coupled @ solved, projection=self.projection - solved.T @ (root.T @ self.projection)
         )
+
+
+@cache
+def _chebyshev_transform(terms: int) -> tuple[Floats, Floats]:
+    """Points within ±1, and the matrix that turns a function's values there into its coefficients."""
+    angles = np.pi * (np.arange(terms) + 0.5) / terms
+    transform = np.cos(np.arange(terms)[:, None] * angles) * (2 / terms)
+    transform[0] /= 2
+    return np.cos(angles), transform
 
 
 def chebyshev_terms(harmonics: int) -> int:

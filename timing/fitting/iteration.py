@@ -10,7 +10,7 @@ from ..model import TimingModel
 from ..noise.covariance import Covariance
 from ..twofloat import TwoFloat
 from .normal_equations import NormalEquations
-from .problem import OFFSET, Problem
+from .problem import OFFSET, Design, Problem
 
 # Converged when the next step would gain less chi-squared than this: 0.01 sigma in any parameter.
 TOLERANCE = 1e-4
@@ -29,6 +29,7 @@ class Point:
     offset: float
     residual: Floats
     chi_squared: float
+    design: Design | None = None  # where it came with the residuals
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,8 @@ class Solution:
 
 def iterate(problem: Problem, covariance: Covariance, model: TimingModel, offset: float, most: int) -> Solution:
     iterations, reach = 0, 1.0
+    residual, design = problem.linearise(model, offset)
     while True:
-        residual, design = problem.linearise(model, offset)
         if not (np.isfinite(residual).all() and np.isfinite(design.dense).all()):
             bad = ~(np.isfinite(residual) & np.isfinite(design.dense).all(axis=1))
             where = problem.measurements.toas.where(problem.measurements.toa[np.argmax(bad)])
@@ -63,6 +64,7 @@ def iterate(problem: Problem, covariance: Covariance, model: TimingModel, offset
             return Solution(point, equations, converged, iterations, stepper.at_bound)
         model, offset, iterations = better.model, better.offset, iterations + 1
         del equations, stepper
+        residual, design = (better.residual, better.design) if better.design else problem.linearise(model, offset)
 
 
 class _Stepper:
@@ -87,11 +89,12 @@ class _Stepper:
         """A lower point, and the share of the full step that the curved parameters took to it."""
         moves = self._unit_root @ self._bounded
         curved = np.flatnonzero(self._curved)
-        for _ in range(MOST_HALVINGS):
+        for attempt in range(MOST_HALVINGS):
             # The nearly linear parameters follow the curved ones along the valley floor.
             fixed = {int(k): reach * moves[k] for k in curved}
             step = self._constrain(self._full, fixed)[0] if len(curved) else reach * self._bounded
-            point = self._move(step)
+            # A full step nearly always holds, so its derivatives are taken at once if there is room for them.
+            point = self._move(step, traced=attempt == 0 and reach == 1 and len(self._problem.pieces) == 1)
             if point and point.chi_squared >= self._start.chi_squared:
                 point = self._move(self._constrain(step - self._equations.gradient(point.residual), fixed)[0])
             if point and point.chi_squared < self._start.chi_squared:
@@ -118,7 +121,7 @@ class _Stepper:
             moves[worst] = float(np.clip(taken[worst], self._least[worst], self._most[worst]))
             pinned.append(worst)
 
-    def _move(self, step: Floats) -> Point | None:
+    def _move(self, step: Floats, traced: bool = False) -> Point | None:
         start = self._start
         shifts = np.clip(self._unit_root @ step, self._least, self._most) * self._sigma
         changes = dict(zip(self._equations.names, shifts.tolist(), strict=True))
@@ -128,9 +131,12 @@ class _Stepper:
         )
         try:
             with np.errstate(all="ignore"):
-                residual = self._problem.residuals(model, offset)
+                problem = self._problem
+                residual, design = (
+                    problem.linearise(model, offset) if traced else (problem.residuals(model, offset), None)
+                )
         except PtaflowError:  # the step left the physical range in some combination of parameters
             return None
         if not np.isfinite(residual).all():
             return None
-        return Point(model, offset, residual, self._equations.covariance.chi_squared(residual))
+        return Point(model, offset, residual, self._equations.covariance.chi_squared(residual), design)

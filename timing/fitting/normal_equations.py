@@ -27,7 +27,13 @@ def _solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Flo
 
 
 def _triangle(columns: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(columns, mode="r"))
+    """R in Q R. LAPACK itself is three times quicker than NumPy's wrapper, on columns that are contiguous."""
+    return np.triu((linalg.lapack.dgeqrf(columns)[0] if columns.size else columns)[: columns.shape[1]])
+
+
+def _over_triangle(columns: Floats, triangle: Floats) -> Floats:
+    """columns R⁻¹, in their place."""
+    return linalg.blas.dtrsm(1.0, triangle, columns, side=1, overwrite_b=True) if columns.size else columns
 
 
 class NormalEquations:
@@ -45,13 +51,15 @@ class NormalEquations:
         gram = self._white_gram()
         kept_sparse, kept_dense = self._independent(gram, design.sparse_names, [design.dense_names[k] for k in dense])
 
+        if len(kept_sparse) < len(design.sparse_names):
+            self._sparse = [columns[:, kept_sparse] for columns in self._sparse]
         if len(kept_dense) < len(dense):
             rotation, triangle = np.linalg.qr(triangle[:, kept_dense])
             self._dense = [columns @ rotation for columns in self._dense]
-        if len(kept_sparse) < len(design.sparse_names):
-            self._sparse = [columns[:, kept_sparse] for columns in self._sparse]
-        if len(kept_sparse) + len(kept_dense) < len(gram):
             gram = self._white_gram()
+        else:
+            kept = np.append(kept_sparse, len(design.sparse_names) + kept_dense)
+            gram = gram[np.ix_(kept, kept)]
         dense = dense[kept_dense]
         self.names = tuple(design.sparse_names[k] for k in kept_sparse) + tuple(design.dense_names[k] for k in dense)
         # From the coefficients of the columns of T to the parameters.
@@ -128,7 +136,9 @@ class NormalEquations:
         """Set `_dense` to Q in W M = Q R. Returns the columns kept, their R, and the scale that all were divided by."""
         scale = np.maximum(design.dense.max(axis=0), -design.dense.min(axis=0))
         scale[scale == 0] = 1.0
-        self._dense = [block.whiten(design.dense[block.rows] / scale) for block in self.covariance.blocks]
+        self._dense = [
+            block.whiten(design.dense.T.take(block.rows, axis=1).T / scale) for block in self.covariance.blocks
+        ]
         count = len(scale)
         triangle: Floats = np.vstack([*map(_triangle, self._dense), np.zeros((count, count))])
         kept = np.arange(count)
@@ -141,7 +151,7 @@ class NormalEquations:
             self.held[design.dense_names[kept[weak[0]]]] = DEGENERATE if lengths[weak[0]] else UNCONSTRAINED
             kept, triangle = np.delete(kept, weak[0]), np.delete(triangle, weak[0], axis=1)
         for number, columns in enumerate(self._dense):
-            self._dense[number] = _solve_lower(triangle.T, columns[:, kept].T).T
+            self._dense[number] = _over_triangle(columns if len(kept) == count else columns[:, kept], triangle)
         return kept, triangle, scale
 
     def _independent(self, gram: Floats, sparse_names: tuple[str, ...], dense_names: list[str]) -> tuple[Ints, Ints]:

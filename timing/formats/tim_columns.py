@@ -45,7 +45,7 @@ def read_block(
     plain = _plain_toas(words, rows, strict=True)
     odd = _read_odd_lines(words, np.setdiff1d(rows, plain.rows, assume_unique=True), name, first, skipping)
     respelled = {row: line for row, line in odd.items() if isinstance(line, Line) and line.kind in ("toa", "unused")}
-    rows = np.union1d(plain.rows, np.array(list(respelled), dtype=int))
+    rows = np.sort(np.append(plain.rows, np.array(list(respelled), dtype=int)), kind="stable")
 
     margin = words.bytes[words.line_start[rows]]
     unused = np.isin(rows, [row for row, line in respelled.items() if line.kind == "unused"])

@@ -116,7 +116,7 @@ class State:
         """The sum of `parameters`, each on the TOAs that it selects."""
 
         def build() -> sparse.csr_array:
-            return indicator_columns([np.flatnonzero(self._mask(p)) for p in parameters], len(self.toas))
+            return indicator_columns([self._mask(p).nonzero()[0] for p in parameters], len(self.toas))
 
         return self.linear(parameters, self.cached(parameters[0].name, build))
 
