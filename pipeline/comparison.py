@@ -38,7 +38,7 @@ def stack(
             len(labels[dim]) if dim in labels else max(r[name].shape[k] for _, r in having)
             for k, dim in enumerate(dims)
         ]
-        stacked[name] = np.full((len(arrays), *shape), _BLANKS.get(first.dtype.kind, 0), dtype=first.dtype)
+        stacked[name] = _blank(len(arrays), shape, first.dtype)
         for number, result in having:
             if list(result[name].shape) == shape and all(
                 list(result[dim]) == labels[dim] for dim in dims if dim in labels
@@ -51,6 +51,12 @@ def stack(
             ]
             stacked[name][number][np.ix_(*places)] = result[name]
     return stacked
+
+
+def _blank(variants: int, shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    """With each column contiguous, as the results come and as they are stored."""
+    blank = np.full((variants, *shape[1:], *shape[:1]), _BLANKS.get(dtype.kind, 0), dtype)
+    return np.moveaxis(blank, -1, 1) if shape else blank
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -76,7 +82,7 @@ def difference_attributes(
         "log_likelihood_change": attributes[variant]["log_likelihood"] - attributes[0]["log_likelihood"],
         "rms_difference_prefit": weighted_rms(values["residual_prefit_difference"][variant][used], sigma),
         "rms_difference": weighted_rms(values["residual_difference"][variant][used], sigma),
-        "rms_delay_difference": values["delay_difference"][variant][used].std(axis=0).tolist(),
+        "rms_delay_difference": values["delay_difference"][variant].T.compress(used, axis=1).std(axis=1).tolist(),
         "largest_shift": float(shifts.max(initial=0.0)),
         "largest_shift_parameter": values["parameter"][np.argmax(shifts)] if shifts.any() else "",
     }

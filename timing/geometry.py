@@ -70,8 +70,11 @@ def locate(
     zenith = np.array([site.zenith() * (site.kind == "ground") for site in sites]).T[:, toas.site]
 
     tdb = instants.fraction + dilation[0] / DAY
-    bodies = {body: system.ephemeris.position(body, instants.day, tdb) for body in ("sun", *planets)}
-    earth, earth_velocity = _earth(system.ephemeris, instants, tdb, bodies["sun"])
+    bodies = {body: _carried(system.ephemeris, body, instants, tdb)[0] for body in ("sun", *planets)}
+    earth, earth_velocity = _carried(system.ephemeris, "earth", instants, tdb)
+    # The Sun's pull since the instant, which the Doppler shift would show at the lowest frequencies.
+    sunward = bodies["sun"] - earth
+    earth_velocity = earth_velocity + sunward * (MASS["sun"] * instants.lag / norm(sunward) ** 3)
     # The site's own term is under 2 µs, so the Earth moves through it in a straight line.
     site_term = dot(site, earth_velocity) / (1 - L_C)
     earth = earth + earth_velocity * site_term
@@ -88,15 +91,13 @@ def locate(
         einstein_rate=rate * topocentric,
         observatory=(scale * earth + site) * topocentric,
         velocity=(earth_velocity + site_velocity) * topocentric,
-        bodies={body: instants.spread(scale * position) for body, position in bodies.items()},
+        bodies={body: scale * position for body, position in bodies.items()},
         topocentric=topocentric,
         zenith=rotation.position(zenith),
     )
 
 
-def _earth(ephemeris: Ephemeris, instants: Instants, tdb: Floats, sun: Floats) -> tuple[Floats, Floats]:
-    """Its position and velocity at each TOA, carried on from the TOA's instant under the Sun's pull."""
-    position, velocity = ephemeris.position_and_velocity("earth", instants.day, tdb)
-    pull = (sun - position) * (MASS["sun"] / norm(sun - position) ** 3)
-    position, velocity, pull = map(instants.spread, (position, velocity, pull))
-    return position + velocity * instants.lag, velocity + pull * instants.lag
+def _carried(ephemeris: Ephemeris, body: str, instants: Instants, tdb: Floats) -> tuple[Floats, Floats]:
+    """A body's position at each TOA, on a straight line from the TOA's instant, and its velocity there."""
+    position, velocity = map(instants.spread, ephemeris.position_and_velocity(body, instants.day, tdb))
+    return position + velocity * instants.lag, velocity

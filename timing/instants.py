@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .constants import DAY
 
-# 82 ms: in half of it, the Earth leaves a straight line by 5 µm, and the Sun moves by under a metre.
+# 82 ms: in half of it, the Earth leaves a straight line by 5 µm.
 TICK = 2.0**-20  # days
 
 
