@@ -113,7 +113,8 @@ class Store:
             self.update(array, stale=True)
 
     def write(self, path: str, contents: Contents, chunk_size: int = 1) -> None:
-        self.folder.replace(path, encode_group(contents, chunk_size))
+        # Encoding first, and not between system calls, keeps it in the processor's cache.
+        self.folder.replace(path, list(encode_group(contents, chunk_size)))
 
     def update(self, group: Group, **attributes: Any) -> Group:
         """An attribute given as None is removed."""
