@@ -44,8 +44,7 @@ def run_tempo2(program, runtime, release, clocks, ephemeris, cores):
 
 
 def _with_clocks(runtime, clocks, linked):
-    """Links to a runtime folder, with `clocks` in place of its clock files but for those that lead to TAI and "
-    "TT(TAI)."""
+    """Links to a runtime folder, with `clocks` in place of its clock files but for those that lead to TAI."""
     (linked / "clock").mkdir(parents=True)
     for entry in runtime.iterdir():
         if entry.name != "clock":

@@ -5,17 +5,13 @@ The two sides of each ratio run one after the other, and the median of the ratio
 
 import argparse
 import os
-import socket
-import subprocess
 import sys
 import tempfile
-import time
-import urllib.request
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
 
 from measuring import measure
+from orchestration import prefect_server, task_seconds
 from peers import run_pint, run_tempo2
 from stage_times import TO_FIT, stage_times
 
@@ -24,10 +20,11 @@ CORES = 2
 NANOGRAV_CLOCK = "TT(BIPM2019)"
 
 
-def ptaflow(*arguments, **options):
-    """A whole process, into an empty store."""
+def ptaflow(*arguments, copies=1, **options):
+    """A whole process, or `copies` at once, each into an empty store."""
     with tempfile.TemporaryDirectory() as scratch:
-        return measure([[PTAFLOW, *arguments, "--out", f"{scratch}/run.zarr", "--offline"]], **options)
+        commands = [[PTAFLOW, *arguments, "--out", f"{scratch}/{copy}.zarr", "--offline"] for copy in range(copies)]
+        return measure(commands, copies, **options)
 
 
 def report(work, ratios, **sides):
@@ -42,27 +39,32 @@ def report(work, ratios, **sides):
     sys.stdout.flush()
 
 
+def in_turn(repeats, *sides):
+    """The results of each side. They alternate, since a shared machine's speed drifts."""
+    return list(zip(*([side() for side in sides] for _ in range(repeats)), strict=True))
+
+
+def wall_ratios(slow, quick):
+    return [a.wall / b.wall for a, b in zip(slow, quick, strict=True)]
+
+
 def compare_walls(work, repeats, **sides):
     """How many times as long the first side takes as the second."""
-    slow, quick = zip(*([side() for side in sides.values()] for _ in range(repeats)), strict=True)
-    report(
-        work,
-        [a.wall / b.wall for a, b in zip(slow, quick, strict=True)],
-        **dict(zip(sides, (slow, quick), strict=True)),
-    )
-    return slow, quick
+    costs = in_turn(repeats, *sides.values())
+    report(work, wall_ratios(*costs), **dict(zip(sides, costs, strict=True)))
 
 
-def show_stages(passes, toas):
-    for step in passes[0]:
-        seconds = median(times[step] for times in passes)
+def show_stages(passes):
+    steps, toas = passes[0]
+    for step in steps:
+        seconds = median(times[step] for times, _ in passes)
         print(f"    {step}: {seconds:.2f} s, {seconds / toas * 1e6:.2f} µs a TOA")
 
 
-def simulated(given, toas):
-    folder = given.scratch / f"sim-100x{toas}"
+def simulated(given, toas, pulsars=100):
+    folder = given.scratch / f"sim-{pulsars}x{toas}"
     if not folder.exists():
-        measure([[PTAFLOW, "simulate", "--pulsars", 100, "--toas", toas, "--seed", 1, "--out", folder]])
+        measure([[PTAFLOW, "simulate", "--pulsars", pulsars, "--toas", toas, "--seed", 1, "--out", folder]])
     return folder
 
 
@@ -80,16 +82,16 @@ def ppta(given):
         ptaflow=lambda: ptaflow(*ppta_arguments(given), "--direct"),
     )
     # One process against one: on a machine whose cores share a processor, two at once each take more CPU time.
-    alone = run_tempo2(given.tempo2, given.runtime, release, clocks, "DE440", 1)
-    passes = [stage_times(release, ephemeris="DE440", clock_dir=clocks) for _ in range(given.repeats + 1)][1:]
-    ours = [sum(times[step] for step in TO_FIT) for times in passes]
-    report(
-        "files to fit, warm, per core, times tempo2's speed",
-        [alone.cpu / cpu for cpu in ours],
-        tempo2=[alone],
-        ptaflow=ours,
+    stage_times(release, ephemeris="DE440", clock_dir=clocks)
+    alone, passes = in_turn(
+        given.repeats,
+        lambda: run_tempo2(given.tempo2, given.runtime, release, clocks, "DE440", 1),
+        lambda: stage_times(release, ephemeris="DE440", clock_dir=clocks),
     )
-    show_stages(passes, 72_283)
+    ours = [sum(times[step] for step in TO_FIT) for times, _ in passes]
+    ratios = [cost.cpu / cpu for cost, cpu in zip(alone, ours, strict=True)]
+    report("files to fit, warm, per core, times tempo2's speed", ratios, tempo2=alone, ptaflow=ours)
+    show_stages(passes)
 
 
 def nanograv(given):
@@ -107,93 +109,83 @@ def nanograv(given):
 def million(given):
     release = simulated(given, 10_000)
     options = release, "--direct", "--workers"
-    peer = [
-        run_tempo2(given.tempo2, given.runtime, release, release / "clock", "DE440", CORES)
-        for _ in range(given.long_repeats)
-    ]
-    rerun = median(cost.wall for cost in peer)
-    _, two = compare_walls(
-        "two workers against one",
+    peer, two, both = in_turn(
         given.repeats,
-        one=lambda: ptaflow("run", *options, 1),
-        two=lambda: ptaflow("run", *options, CORES),
+        lambda: run_tempo2(given.tempo2, given.runtime, release, release / "clock", "DE440", CORES),
+        lambda: ptaflow("run", *options, CORES),
+        lambda: ptaflow("compare", *options, CORES, "--ephemeris", "DE440", "--ephemeris", "DE421"),
     )
-    report("100 × 10,000 TOAs, times tempo2's speed", [rerun / cost.wall for cost in two], tempo2=peer, ptaflow=two)
-    both = [ptaflow("compare", *options, CORES, "--ephemeris", "DE440", "--ephemeris", "DE421") for _ in two]
+    report("100 × 10,000 TOAs, times tempo2's speed", wall_ratios(peer, two), tempo2=peer, ptaflow=two)
     further = [a.wall - b.wall for a, b in zip(both, two, strict=True)]
-    report(
-        "a further ephemeris, times a tempo2 rerun",
-        [rerun / seconds for seconds in further],
-        compare=both,
-        further=further,
+    ratios = [cost.wall / seconds for cost, seconds in zip(peer, further, strict=True)]
+    report("a further ephemeris, times a tempo2 rerun", ratios, compare=both, further=further)
+    show_stages([stage_times(release) for _ in range(given.repeats)])
+
+
+def workers(given):
+    options = simulated(given, 10_000), "--direct", "--workers"
+    two, one, twins = in_turn(
+        given.repeats,
+        lambda: ptaflow("run", *options, CORES),
+        lambda: ptaflow("run", *options, 1),
+        lambda: ptaflow("run", *options, 1, copies=CORES),
     )
-    show_stages([stage_times(release)], 1_000_000)
+    report("two workers against one", wall_ratios(one, two), one=one, two=two)
+    ceiling = [CORES * ratio for ratio in wall_ratios(one, twins)]
+    report("the machine's limit to that: two separate runs at once against one", ceiling, at_once=twins)
 
 
 def ten_million(given):
     large, small = simulated(given, 100_000), simulated(given, 10_000)
     compare_walls(
         "10 million TOAs against 1 million",
-        given.long_repeats,
+        given.repeats,
         ten=lambda: ptaflow("run", large, "--direct", "--workers", CORES),
         one=lambda: ptaflow("run", small, "--direct", "--workers", CORES),
     )
 
 
-@contextmanager
-def prefect_server():
-    """On loopback, with a database of its own. Gives the environment that uses it."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as home:
-        url = f"http://127.0.0.1:{port}/api"
-        quiet = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
-        environment = {**os.environ, **quiet, "PREFECT_HOME": home, "PREFECT_API_URL": url}
-        command = [
-            PTAFLOW.with_name("prefect"),
-            "server",
-            "start",
-            "--host",
-            "127.0.0.1",
-            "--port",
-            str(port),
-            "--no-ui",
-        ]
-        with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-            try:
-                for _ in range(360):
-                    with suppress(OSError), urllib.request.urlopen(f"{url}/health", timeout=2):
-                        break
-                    time.sleep(0.5)
-                yield environment
-            finally:
-                server.terminate()
-
-
 def flow(given):
     with prefect_server() as environment:
         ptaflow(*ppta_arguments(given), env=environment)  # the server's first flow is slower
-        pairs = [
-            [ptaflow(*ppta_arguments(given), *more, env=environment) for more in ((), ("--direct",))]
-            for _ in range(given.repeats)
-        ]
-        flows, directs = zip(*pairs, strict=True)
-        report(
-            "a flow against --direct on ppta-dr3, seconds more",
-            [a.wall - b.wall for a, b in pairs],
-            flow=flows,
-            direct=directs,
+        flows, directs = in_turn(
+            given.repeats,
+            lambda: ptaflow(*ppta_arguments(given), env=environment),
+            lambda: ptaflow(*ppta_arguments(given), "--direct"),
         )
-        large = [ptaflow("run", simulated(given, 10_000), "--workers", CORES, env=environment)]
-        report("a flow on 100 × 10,000 TOAs, seconds", [large[0].wall], flow=large)
+        more = [a.wall - b.wall for a, b in zip(flows, directs, strict=True)]
+        report("a flow against --direct on ppta-dr3, seconds more", more, flow=flows, direct=directs)
+
+
+def rerun(given):
+    imports = [sys.executable, "-c", "import ptaflow.flows.cli, ptaflow.flows.launch, ptaflow.pipeline"]
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [PTAFLOW, *ppta_arguments(given), "--direct", "--offline", "--out", f"{scratch}/run.zarr"]
+        measure([command])
+        compare_walls(
+            "a rerun of ppta-dr3 with nothing changed, against its imports",
+            given.repeats,
+            rerun=lambda: measure([command]),
+            imports=lambda: measure([imports]),
+        )
+
+
+def scale(given):
+    """What an estimate for a large array needs. Each is run once."""
+    with prefect_server() as environment:
+        for toas in (10_000, 100_000):
+            cost = ptaflow("run", simulated(given, toas), "--workers", CORES, env=environment)
+            report(f"a flow on 100 × {toas:,} TOAs, seconds", [cost.wall], flow=[cost])
+    report("a dask task, milliseconds of CPU in the flow's process", [1e3 * task_seconds()])
+    print("1,000 × 500 TOAs:")
+    show_stages([stage_times(simulated(given, 500, pulsars=1000))])
 
 
 def start(given):
     report("ptaflow --help, seconds", [measure([[PTAFLOW, "--help"]]).wall for _ in range(5)])
 
 
-PARTS = {part.__name__: part for part in (start, ppta, nanograv, million, ten_million, flow)}
+PARTS = {part.__name__: part for part in (start, ppta, nanograv, million, workers, ten_million, flow, rerun, scale)}
 
 
 def main():
@@ -207,7 +199,6 @@ def main():
     parser.add_argument("--shared", type=absolute, default="../shared", help="the releases, and tools/pint_offline.py")
     parser.add_argument("--scratch", type=absolute, required=True, help="a folder for simulated arrays, which are kept")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--long-repeats", type=int, default=1, help="for work that takes minutes")
     given = parser.parse_args()
     if unknown := set(given.parts) - PARTS.keys():
         parser.error(f"unknown part: {', '.join(unknown)}")

@@ -14,15 +14,16 @@ _STEPS = {
     "reading files": [(campaign, "discover"), (steps, "ingest")],
     "clock": [(steps, "correct_clock")],
     "fit": [(steps, "solve")],
-    "array products": [(solving, "summarise"), (solving, "_planets_along"), (campaign, "collect")],
-    "writing": [(steps, "result_values"), (Store, "write"), (Store, "finish")],
+    "summaries for the array": [(solving, "summarise"), (solving, "_planets_along")],
+    "writing": [(steps, "result_values"), (steps, "result_attributes"), (Store, "write")],
+    "collecting": [(campaign.Campaign, "finish")],
 }
 # What lies between the files and a converged fit. Time that no step claims counts too.
 TO_FIT = ("reference data", "reading files", *stages.STAGES, "fit", "other")
 
 
 def stage_times(source, **options):
-    """Seconds by step. A step within another counts once, as itself."""
+    """Seconds by step, and the number of TOAs. A step within another counts once, as itself."""
     seconds, running = Counter(), ["other"]
     last = time.process_time()
 
@@ -51,6 +52,7 @@ def stage_times(source, **options):
         last = time.process_time()
         result = run(source, f"{scratch}/run.zarr", workers=1, offline=True, **options)
         switch()
+        toas = sum(group.attributes["toas"] for group in Store.at(result.store).pulsars().values())
     if not result.ok:
         raise SystemExit(str(result.failures))
-    return seconds
+    return seconds, toas
