@@ -63,6 +63,7 @@ def launch(
                     common |= compared
                     result = compare_flow(str(source), out, **common)
     show_run(result)
+    gc.freeze()  # or Python's exit would search all of Prefect for garbage
     return result
 
 
@@ -96,7 +97,8 @@ def _quick_imports() -> Iterator[None]:
 def _warm_workers() -> None:
     """Start the process that local workers are forked from, so that it does its imports while this one does."""
     if sys.platform == "linux":
-        from multiprocessing import forkserver
+        from multiprocessing import forkserver, set_start_method
 
-        forkserver.set_forkserver_preload(["ptaflow.pipeline.cluster"])
+        set_start_method("forkserver", force=True)
+        forkserver.set_forkserver_preload(["ptaflow.pipeline.cluster", "xarray"])
         forkserver.ensure_running()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
@@ -177,15 +177,21 @@ def run_on_cluster(campaign: Campaign, scheduler: str | None, progress: Progress
         return run.outcomes
 
 
-def _on_worker(expected: str, step: Callable[..., Any], *arguments: Any) -> Any:
+class _Held(NamedTuple):
+    """A task's result. Dask tells the driver each result's type, and for a bare Dataset it would import xarray."""
+
+    value: Any
+
+
+def _on_worker(expected: str, step: Callable[..., Any], *arguments: Any) -> _Held:
     if software() != expected:
-        return Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all.")
-    return guarded(step, *arguments)
+        return _Held(Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all."))
+    return _Held(guarded(step, *(given.value if isinstance(given, _Held) else given for given in arguments)))
 
 
 def _result(future: Future) -> Any:
     try:
-        return future.result()
+        return future.result().value
     except KilledWorker:
         return Failure(WORKER_DIED)
     except Exception as problem:

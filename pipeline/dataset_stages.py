@@ -1,8 +1,8 @@
 """The stages as functions from Dataset to Dataset, which is how dask maps them over chunks of TOAs."""
 
-from typing import Any
+from __future__ import annotations
 
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from .datasets import Pulsar
 from .ingest import Ingested
@@ -11,6 +11,9 @@ from .schema import PULSAR, Contents
 from .stages import STAGES
 from .steps import Stored, fit_and_store
 from .store import Store
+
+if TYPE_CHECKING:  # only the workers need it
+    import xarray as xr
 
 
 def split(ingested: Ingested, variant: int) -> list[xr.Dataset]:
