@@ -44,11 +44,9 @@ def prefect_server():
 
 def task_seconds(count=3000):
     """The CPU time that scheduler and client, which share a process, spend on a task that does nothing."""
-    from distributed import wait
-
     from ptaflow.pipeline.schedulers import connect
 
     with connect(None, 2) as client:
         start = time.process_time()
-        wait([client.submit(abs, number) for number in range(count)])
+        client.gather([client.submit(abs, number) for number in range(count)])
         return (time.process_time() - start) / count

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
@@ -78,17 +79,20 @@ class ClusterRun:
                 self._split(name, outline)
 
     def map(self, stage: str) -> None:
+        def work_of(name: str, variant: int) -> tuple[str, Any]:
+            return name, self._clock_keys[name][variant] if stage == "clock" else variant
+
+        calls: dict[tuple[str, Any], list[tuple[Any, ...]]] = {}
         for name, variants in self._chunks.items():
-            done: dict[Any, list[Future]] = {}
             for variant, (chunks, pulsar) in enumerate(zip(variants, self._pulsars[name], strict=True)):
-                key = self._clock_keys[name][variant] if stage == "clock" else variant
-                if key not in done:
-                    done[key] = [
-                        self._submit(stage, apply_stage, stage, chunk, pulsar, self._reference) for chunk in chunks
-                    ]
-                variants[variant] = done[key]
-        futures = {future.key: future for variants in self._chunks.values() for chunks in variants for future in chunks}
-        self._wait(stage, list(futures.values()))
+                calls.setdefault(work_of(name, variant), [(stage, chunk, pulsar, self._reference) for chunk in chunks])
+        futures = self._submit_all(stage, apply_stage, list(chain.from_iterable(calls.values())))
+        remaining = iter(futures)
+        done = {work: list(islice(remaining, len(chunks))) for work, chunks in calls.items()}
+        for name, variants in self._chunks.items():
+            variants[:] = (done[work_of(name, variant)] for variant in range(len(variants)))
+        calls.clear()  # so that each chunk is freed as its successor is made
+        self._wait(stage, futures)
 
     def fit(self) -> None:
         fits = {}
@@ -111,7 +115,7 @@ class ClusterRun:
         count = -(-outline.toas // self._campaign.config.chunk_size)
         lists = {key: self._submit("split", split, ingested, keys.index(key)) for key in set(keys)}
         chunks = {
-            key: [self._submit("chunk", list.__getitem__, whole, k) for k in range(count)]
+            key: self._submit_all("chunk", list.__getitem__, [(whole, k) for k in range(count)])
             for key, whole in lists.items()
         }
         self._clock_keys[name], self._chunks[name] = keys, [chunks[key] for key in keys]
@@ -119,6 +123,13 @@ class ClusterRun:
 
     def _submit(self, label: str, step: Callable[..., Any], *arguments: Any) -> Future:
         return self._client.submit(_on_worker, software(), step, *arguments, key=f"{label}-{uuid.uuid4().hex}")
+
+    def _submit_all(self, label: str, step: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Future]:
+        """In one message, which costs the scheduler far less than one each."""
+        if not calls:
+            return []
+        keys = [f"{label}-{uuid.uuid4().hex}" for _ in calls]
+        return self._client.map(_on_worker, *zip(*((software(), step, *call) for call in calls), strict=True), key=keys)
 
     def _wait(self, stage: str, futures: Sequence[Future]) -> None:
         finished = self._watch(futures)

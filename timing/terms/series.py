@@ -28,7 +28,7 @@ def count_turns(
     """
     values, seconds = [plain(frequency) for frequency in frequencies], precise_time.high
     total = TwoFloat(taylor([0.0] * (len(leading) + 1) + values[len(leading) :], seconds))
-    rate = leading[0] + leading[1] * precise_time * 0.5 if len(leading) > 1 else leading[0]
+    rate = leading[0] + leading[1] * 0.5 * precise_time if len(leading) > 1 else leading[0]
     whole, fraction = (total + rate * precise_time).whole_and_fraction()
 
     frequency = taylor(frequencies, time)
