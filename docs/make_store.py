@@ -20,6 +20,7 @@ sites = pulsar["site_name"].values[pulsar["site"].values]
 
 - A time is `mjd + mjd_low`, and a fitted value `parameter_value + parameter_value_low`. The first part alone is the
   nearest float64.
+- Chunks use only codecs from Zarr's core: transpose, Blosc with LZ4, and CRC-32C.
 - Text along `toa` is stored as an index into a table of strings. The [accessor](analysis.md) decodes it.
 - A variable that does not apply, such as `noise` for a pulsar with white noise alone, is absent.
 - In a [comparison](array.md), whatever a variant can change has `variant` as its first dimension.
