@@ -97,8 +97,7 @@ def _quick_imports() -> Iterator[None]:
 def _warm_workers() -> None:
     """Start the process that local workers are forked from, so that it does its imports while this one does."""
     if sys.platform == "linux":
-        from multiprocessing import forkserver, set_start_method
+        from multiprocessing import forkserver
 
-        set_start_method("forkserver", force=True)
-        forkserver.set_forkserver_preload(["ptaflow.pipeline.cluster", "xarray"])
+        forkserver.set_forkserver_preload(["ptaflow.pipeline.cluster"])
         forkserver.ensure_running()

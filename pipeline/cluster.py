@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
@@ -188,21 +188,15 @@ def run_on_cluster(campaign: Campaign, scheduler: str | None, progress: Progress
         return run.outcomes
 
 
-class _Held(NamedTuple):
-    """A task's result. Dask tells the driver each result's type, and for a bare Dataset it would import xarray."""
-
-    value: Any
-
-
-def _on_worker(expected: str, step: Callable[..., Any], *arguments: Any) -> _Held:
+def _on_worker(expected: str, step: Callable[..., Any], *arguments: Any) -> Any:
     if software() != expected:
-        return _Held(Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all."))
-    return _Held(guarded(step, *(given.value if isinstance(given, _Held) else given for given in arguments)))
+        return Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all.")
+    return guarded(step, *arguments)
 
 
 def _result(future: Future) -> Any:
     try:
-        return future.result().value
+        return future.result()
     except KilledWorker:
         return Failure(WORKER_DIED)
     except Exception as problem:

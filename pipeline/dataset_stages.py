@@ -1,8 +1,9 @@
 """The stages as functions from Dataset to Dataset, which is how dask maps them over chunks of TOAs."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+# Not on demand: a worker that imports it in a task while another thread unpickles a Dataset loses that data, and hangs.
+import xarray as xr
 
 from .datasets import Pulsar
 from .ingest import Ingested
@@ -11,9 +12,6 @@ from .schema import PULSAR, Contents
 from .stages import STAGES
 from .steps import Stored, fit_and_store
 from .store import Store
-
-if TYPE_CHECKING:  # only the workers need it
-    import xarray as xr
 
 
 def split(ingested: Ingested, variant: int) -> list[xr.Dataset]:

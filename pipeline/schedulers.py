@@ -1,7 +1,6 @@
 """Where a dask cluster comes from: a scheduler that is already up, a batch system, or this machine."""
 
 import logging
-import multiprocessing
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -20,6 +19,8 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "logging.distributed": "critical",
+    # Workers then share one round of imports: see `flows.launch`.
+    "distributed.worker.multiprocessing-method": "forkserver" if sys.platform == "linux" else "spawn",
 }
 _LOCAL_WORKER_START = """
 import gc, signal, sys
@@ -37,7 +38,7 @@ _NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 @contextmanager
 def connect(scheduler: str | None, workers: int, batch: ClusterConfig | None = None) -> Iterator[Client]:
     """A client of the scheduler at that address; else of batch jobs or local workers that last as long as it."""
-    with dask.config.set({**_SETTINGS, "distributed.worker.multiprocessing-method": _start_method()}):
+    with dask.config.set(_SETTINGS):
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         if scheduler:
             with _client_of(scheduler) as client:
@@ -48,13 +49,6 @@ def connect(scheduler: str | None, workers: int, batch: ClusterConfig | None = N
             Client(cluster, set_as_default=False) as client,
         ):
             yield client
-
-
-def _start_method() -> str | None:
-    """Workers from a fork server share one round of imports: see `flows.launch`."""
-    if multiprocessing.get_start_method(allow_none=True) == "forkserver":
-        return None  # the same, but on seeing the name dask would import pandas here
-    return "forkserver" if sys.platform == "linux" else "spawn"
 
 
 def _client_of(scheduler: str) -> Client:

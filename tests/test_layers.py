@@ -75,3 +75,9 @@ def test_a_direct_run_loads_no_prefect(tmp_path):
     loaded = loaded_by("run", release, "--out", tmp_path / "out.zarr", "--direct", "--clock-dir", ZOO_CLOCK)
     assert "ptaflow.timing.fitting.fit" in loaded
     assert not loaded & {"prefect", "distributed", "xarray", "matplotlib", "astropy"}
+
+
+def test_a_dask_worker_has_xarray_before_its_first_task_runs():
+    """Imported later, it can race with the thread that receives another worker's chunks."""
+    code = "import sys, ptaflow.pipeline.cluster; sys.exit('xarray' not in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
