@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -79,20 +78,17 @@ class ClusterRun:
                 self._split(name, outline)
 
     def map(self, stage: str) -> None:
-        def work_of(name: str, variant: int) -> tuple[str, Any]:
-            return name, self._clock_keys[name][variant] if stage == "clock" else variant
-
-        calls: dict[tuple[str, Any], list[tuple[Any, ...]]] = {}
+        calls: dict[tuple[Any, ...], tuple[Any, ...]] = {}
         for name, variants in self._chunks.items():
             for variant, (chunks, pulsar) in enumerate(zip(variants, self._pulsars[name], strict=True)):
-                calls.setdefault(work_of(name, variant), [(stage, chunk, pulsar, self._reference) for chunk in chunks])
-        futures = self._submit_all(stage, apply_stage, list(chain.from_iterable(calls.values())))
-        remaining = iter(futures)
-        done = {work: list(islice(remaining, len(chunks))) for work, chunks in calls.items()}
+                for k, chunk in enumerate(chunks):
+                    calls.setdefault(self._task_of(stage, name, variant, k), (stage, chunk, pulsar, self._reference))
+        futures = dict(zip(calls, self._submit_all(stage, apply_stage, list(calls.values())), strict=True))
+        del calls  # so that each chunk is freed as its successor is made
         for name, variants in self._chunks.items():
-            variants[:] = (done[work_of(name, variant)] for variant in range(len(variants)))
-        calls.clear()  # so that each chunk is freed as its successor is made
-        self._wait(stage, futures)
+            for variant, chunks in enumerate(variants):
+                variants[variant] = [futures[self._task_of(stage, name, variant, k)] for k in range(len(chunks))]
+        self._wait(stage, list(futures.values()))
 
     def fit(self) -> None:
         fits = {}
@@ -110,6 +106,10 @@ class ClusterRun:
             name = names[self._next(finished)]
             self.outcomes[name] = _result(fits.pop(name))
 
+    def _task_of(self, stage: str, name: str, variant: int, chunk: int) -> tuple[Any, ...]:
+        """Variants that share their clock share that stage's tasks."""
+        return name, self._clock_keys[name][variant] if stage == "clock" else variant, chunk
+
     def _split(self, name: str, outline: _Outline) -> None:
         ingested, keys = self._ingested[name], outline.clock_keys
         count = -(-outline.toas // self._campaign.config.chunk_size)
@@ -122,7 +122,7 @@ class ClusterRun:
         self._pulsars[name] = [self._submit("model", _pulsar, ingested, variant) for variant in range(len(keys))]
 
     def _submit(self, label: str, step: Callable[..., Any], *arguments: Any) -> Future:
-        return self._client.submit(_on_worker, software(), step, *arguments, key=f"{label}-{uuid.uuid4().hex}")
+        return self._submit_all(label, step, [arguments])[0]
 
     def _submit_all(self, label: str, step: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Future]:
         """In one message, which costs the scheduler far less than one each."""

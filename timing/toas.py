@@ -132,9 +132,10 @@ class Toas:
         wanted[[flags.keys[key] for key in keys if key in flags.keys]] = True
         kept = np.flatnonzero(wanted.take(flags.key))
         parts = flags.key[kept], flags.value[kept], self.name * names
-        wanted[np.concatenate([[0], *parts])] = True
-        key, value, name = map((np.cumsum(wanted, dtype=np.int32) - 1).take, parts)
-        words = [flags.words[code] for code in np.flatnonzero(wanted).tolist()]
+        occurs = np.zeros(len(flags.words), dtype=bool)
+        occurs[np.concatenate([[0], *parts])] = True
+        key, value, name = map((np.cumsum(occurs, dtype=np.int32) - 1).take, parts)
+        words = [flags.words[code] for code in np.flatnonzero(occurs).tolist()]
         return replace(self, name=name, flags=Flags(flags.toa[kept], key, value, words))
 
     def flag_numbers(self, key: str, absent: float = 0.0) -> Floats:

@@ -89,12 +89,12 @@ class _Stepper:
         """A lower point, and the share of the full step that the curved parameters took to it."""
         moves = self._unit_root @ self._bounded
         curved = np.flatnonzero(self._curved)
-        for attempt in range(MOST_HALVINGS):
+        for _ in range(MOST_HALVINGS):
             # The nearly linear parameters follow the curved ones along the valley floor.
             fixed = {int(k): reach * moves[k] for k in curved}
             step = self._constrain(self._full, fixed)[0] if len(curved) else reach * self._bounded
             # A full step nearly always holds, so its derivatives are taken at once if there is room for them.
-            point = self._move(step, traced=attempt == 0 and reach == 1 and len(self._problem.pieces) == 1)
+            point = self._move(step, traced=reach == 1 and len(self._problem.pieces) == 1)
             if point and point.chi_squared >= self._start.chi_squared:
                 point = self._move(self._constrain(step - self._equations.gradient(point.residual), fixed)[0])
             if point and point.chi_squared < self._start.chi_squared:
@@ -131,10 +131,10 @@ class _Stepper:
         )
         try:
             with np.errstate(all="ignore"):
-                problem = self._problem
-                residual, design = (
-                    problem.linearise(model, offset) if traced else (problem.residuals(model, offset), None)
-                )
+                if traced:
+                    residual, design = self._problem.linearise(model, offset)
+                else:
+                    residual, design = self._problem.residuals(model, offset), None
         except PtaflowError:  # the step left the physical range in some combination of parameters
             return None
         if not np.isfinite(residual).all():
