@@ -23,7 +23,9 @@ def _known_sites(dialect: str) -> tuple[Site, ...]:
             position=tuple(entry.get(f"{dialect}_position", entry["position"])),
             clock=entry["clock"],
             aliases=tuple(
-                alias for alias in entry.get("aliases", ()) if alias not in entry.get(f"not_in_{dialect}", ())
+                alias
+                for alias in (*entry.get("aliases", ()), *entry.get(f"{dialect}_aliases", ()))
+                if alias not in entry.get(f"not_in_{dialect}", ())
             ),
             kind=entry.get("kind", "ground"),
             clock_files=tuple(entry["clock_files"]) if "clock_files" in entry else None,
