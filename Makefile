@@ -3,7 +3,7 @@ PYTHON ?= python3
 PACKAGES = -p ptaflow.timing -p ptaflow.data_catalog -p ptaflow.pipeline -p ptaflow.flows
 ROUND_TRIPS = tests/timing/formats/test_round_trips.py tests/pipeline/exports/test_export.py \
 	tests/pipeline/store/test_zarr_format.py tests/pipeline/store/test_format_version_1.py \
-	tests/pipeline/analysis/test_open_store.py
+	tests/pipeline/notebook/test_open_store.py
 INSTALL = bin/python -m pip install --quiet --no-compile
 
 define environment

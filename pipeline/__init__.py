@@ -9,10 +9,10 @@ from .engine.store_update import RunResult
 
 if TYPE_CHECKING:
     from . import plots
-    from .analysis.array_likelihood import ArrayLikelihood
-    from .analysis.opening import open_store
-    from .analysis.pulsar_timing import PulsarTiming
     from .exports.writing import export
+    from .notebook.array_likelihood import ArrayLikelihood
+    from .notebook.opening import open_store
+    from .notebook.pulsar_timing import PulsarTiming
     from .prediction.prediction import Prediction
     from .prediction.predictor import Predictor
     from .prediction.tally import FoldingFile
@@ -38,13 +38,13 @@ __all__ = [
 
 # Imported on demand, so that a run pays for none of them.
 _ON_DEMAND = {
-    "ArrayLikelihood": "analysis.array_likelihood",
+    "ArrayLikelihood": "notebook.array_likelihood",
     "FoldingFile": "prediction.tally",
     "Prediction": "prediction.prediction",
     "Predictor": "prediction.predictor",
-    "PulsarTiming": "analysis.pulsar_timing",
+    "PulsarTiming": "notebook.pulsar_timing",
     "export": "exports.writing",
-    "open_store": "analysis.opening",
+    "open_store": "notebook.opening",
     "plots": "plots",
     "report": "reports.web_page",
     "simulate": "simulation.release_writer",

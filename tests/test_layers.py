@@ -18,7 +18,7 @@ STEPS = {
     ],
     "pipeline": [
         *("config", "release", "store", "plan", "stages", "products", "search", "engine"),
-        *("prediction", "simulation", "analysis", "plots", "reports", "exports"),
+        *("prediction", "simulation", "notebook", "plots", "reports", "exports"),
     ],
 }
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-from ptaflow.pipeline.analysis.accessor import PulsarAccessor, StoreAccessor
+from ptaflow.pipeline.notebook.accessor import PulsarAccessor, StoreAccessor
 
 INTRODUCTION = """\
 # Python API

@@ -6,9 +6,9 @@ from io import StringIO
 import pandas as pd
 import xarray as xr
 
-from ..analysis.astropy_views import as_qtable
-from ..analysis.flags import FlagTable
-from ..analysis.tables import describe, fit_table, parameter_table, toa_table
+from ..notebook.astropy_views import as_qtable
+from ..notebook.flags import FlagTable
+from ..notebook.tables import describe, fit_table, parameter_table, toa_table
 from ..store.schema import ARRAY, PULSAR, Variable
 
 # A spreadsheet runs a cell that starts so, unless it is a plain number.

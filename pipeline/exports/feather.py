@@ -17,8 +17,8 @@ from ...timing.numerics.arrays import Floats
 from ...timing.observatory.ephemeris import Ephemeris
 from ...timing.parameters.timing_model import TimingModel
 from ...timing.terms.astrometry import direction, initial_direction
-from ..analysis.flags import FlagTable
 from ..config import Config
+from ..notebook.flags import FlagTable
 from ..plan.reference_data import load_reference
 from ..stages.restored import fitted_model, fitted_problem, stored_location
 from .noise_keys import noise_keys

@@ -14,8 +14,8 @@ import xarray as xr
 
 from ...timing.errors import UsageError
 from ...timing.parameters.conditions import WHERE
-from ..analysis.opening import open_store
-from ..analysis.variant_views import pulsars_in_variant, pulsars_of, store_labels
+from ..notebook.opening import open_store
+from ..notebook.variant_views import pulsars_in_variant, pulsars_of, store_labels
 from ..reports.concerns import status_of
 from .csv_tables import csv_files, ecsv_files
 from .par_tim import par_tim_files

@@ -13,9 +13,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from ...timing.array.background import hellings_downs
 from ...timing.errors import UsageError
 from ...timing.numerics.arrays import weighted_rms
-from ..analysis.search_views import search_of
-from ..analysis.tables import epoch_table
-from ..analysis.variant_views import each_variant, one_variant, pulsars_in_variant
+from ..notebook.search_views import search_of
+from ..notebook.tables import epoch_table
+from ..notebook.variant_views import each_variant, one_variant, pulsars_in_variant
 from .drawing import (
     BLUE,
     COLOURS,

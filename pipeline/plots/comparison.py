@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ...timing.errors import UsageError
-from ..analysis.variant_views import labels_of, one_variant, pulsars_in_variant, store_labels
+from ..notebook.variant_views import labels_of, one_variant, pulsars_in_variant, store_labels
 from .drawing import (
     BLUE,
     COLOURS,

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from ...timing.combination.site_clocks import SeenTwice, clock_difference
 from ...timing.errors import UsageError
-from ..analysis.flags import FlagTable
-from ..analysis.variant_views import pulsars_in_variant
+from ..notebook.flags import FlagTable
+from ..notebook.variant_views import pulsars_in_variant
 from .drawing import new_axes, points, tidy, time_unit, years, zero_line
 
 BIN_DAYS = 60.0

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 
 from ...timing.errors import UsageError
 from ...timing.numerics.arrays import Floats
-from ..analysis.flags import FlagTable
-from ..analysis.orbital_phase import orbital_phase
-from ..analysis.selection import check_flags
-from ..analysis.tables import epoch_table, flag_label
-from ..analysis.variant_views import one_variant
+from ..notebook.flags import FlagTable
+from ..notebook.orbital_phase import orbital_phase
+from ..notebook.selection import check_flags
+from ..notebook.tables import epoch_table, flag_label
+from ..notebook.variant_views import one_variant
 from .drawing import (
     INK,
     as_dataset,

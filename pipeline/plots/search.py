@@ -13,8 +13,8 @@ from ...timing.constants import YEAR
 from ...timing.errors import UsageError, suggestion
 from ...timing.noise.model import power_law
 from ...timing.numerics.arrays import Floats
-from ..analysis.search_views import search_of, with_search_residuals
-from ..analysis.variant_views import each_variant, one_variant
+from ..notebook.search_views import search_of, with_search_residuals
+from ..notebook.variant_views import each_variant, one_variant
 from .drawing import BLUE, COLOURS, GREY, INK, RED, legend, new_axes, plain, tidy
 from .pulsar import residuals
 

@@ -14,7 +14,7 @@ from matplotlib.gridspec import GridSpec
 from PIL import Image
 
 from .. import plots
-from ..analysis.variant_views import labels_of, one_variant, pulsars_of
+from ..notebook.variant_views import labels_of, one_variant, pulsars_of
 from ..plots.drawing import years
 from ..plots.observatories import site_pairs
 from ..stages.restored import is_combined

@@ -17,9 +17,9 @@ from ...timing.constants import YEAR_DAYS
 from ...timing.errors import UsageError
 from ...timing.noise import parameters as noise_parameters
 from ...timing.text import is_number
-from ..analysis.opening import open_store
-from ..analysis.tables import parameter_table
-from ..analysis.variant_views import one_variant, pulsars_of
+from ..notebook.opening import open_store
+from ..notebook.tables import parameter_table
+from ..notebook.variant_views import one_variant, pulsars_of
 from ..stages.restored import fitted_model
 from ..store.hierarchy import Group, existing_store
 from . import array_results, combination, search_results, variant_results, web_figures

@@ -20,7 +20,7 @@ def ingest(par: str | Path, tim: str | Path, **options: Any) -> xr.Dataset:
     """
     from .datasets import ingested
 
-    import_module("...analysis", __package__)  # only to register the accessor `.pta`
+    import_module("...notebook", __package__)  # only to register the accessor `.pta`
     return ingested(*read_pulsar(par, tim, options))
 
 

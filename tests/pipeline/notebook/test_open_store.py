@@ -98,7 +98,7 @@ def test_what_is_no_store_is_refused(tmp_path):
 def test_analysis_is_imported_only_when_it_is_asked_for():
     script = """
 import sys, ptaflow.pipeline as pipeline, ptaflow.flows.cli.store_summary
-assert not {"matplotlib", "ptaflow.pipeline.analysis"} & set(sys.modules)
+assert not {"matplotlib", "ptaflow.pipeline.notebook"} & set(sys.modules)
 assert set(pipeline.__all__) <= set(dir(pipeline)) and not hasattr(pipeline, "absent")
 pipeline.open_store, pipeline.PulsarTiming, pipeline.export
 assert not {"matplotlib", "prefect"} & set(sys.modules)
