@@ -23,7 +23,7 @@ test: .venv/ready
 	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --durations 15
 
 search-references: .venv/ready
-	.venv/bin/python -m pytest -m "" -s tests/pipeline/search/test_search_references.py
+	.venv/bin/python -m pytest -m "" -s tests/pipeline/analyses/search/test_search_references.py
 
 search-coverage: .venv/ready
 	.venv/bin/python benchmarks/search_coverage.py

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import stats
 
 from ptaflow.pipeline import run, simulate
-from ptaflow.pipeline.config import SearchConfig
-from ptaflow.pipeline.search.plan import search_model
-from ptaflow.pipeline.search.share import linear_pulsar
+from ptaflow.pipeline.analyses.search.plan import search_model
+from ptaflow.pipeline.analyses.search.settings import SearchConfig
+from ptaflow.pipeline.analyses.search.share import linear_pulsar
 from ptaflow.pipeline.store.hierarchy import Store
 from ptaflow.timing.array.background import correlation_matrix
 from ptaflow.timing.array.search.correlations import Correlations

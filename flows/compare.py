@@ -3,21 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .prefect_server import configure
-
-configure()
-
-from prefect import flow
-
-from ..pipeline.config import load_config
+from ..pipeline.engine.result import RunResult
 from ..pipeline.engine.run_and_compare import choices
-from ..pipeline.engine.store_update import RunResult
-from ..pipeline.plan.variants import compared_variants
-from .flow_body import run_stages
-from .reporting.news import COMPARE_FLOW
+from .pipeline_flow import pipeline_flow
+from .run import run_flow
 
 
-@flow(name=COMPARE_FLOW, persist_result=False)
+@pipeline_flow("ptaflow-compare")
 def compare_flow(
     source: str | list[str],
     out: str,
@@ -29,5 +21,5 @@ def compare_flow(
     options: dict[str, Any] | None = None,
 ) -> RunResult:
     """The same array under every combination of these choices. The first of each is the baseline."""
-    config = load_config(source, **(options or {}), compare=choices(ephemerides, clocks, dialects))
-    return run_stages(config, compared_variants(config), out, workers, scheduler)
+    options = {**(options or {}), "compare": choices(ephemerides, clocks, dialects)}
+    return run_flow.body(source, out, workers, scheduler, options, compare=True)

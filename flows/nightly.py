@@ -4,28 +4,27 @@ import re
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from .prefect_server import configure
-
-configure()
-
-from prefect import flow, get_run_logger, task
+from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import EntrypointType
 from prefect.schedules import Cron, Schedule
 
+from ..pipeline.accounts import accounts_of
 from ..pipeline.config import Config, load_config
-from ..pipeline.engine.store_update import RunResult
+from ..pipeline.engine.result import RunResult
 from ..pipeline.plan.reference_data import refresh_reference
-from ..pipeline.plan.variants import single_variant
 from ..pipeline.reports.night_report import night_report
 from ..pipeline.store.hierarchy import Store
 from ..timing.errors import PtaflowError, UsageError
-from .flow_body import run_stages
+from .pipeline_flow import pipeline_flow
+from .run import run_flow
+from .tasks import step
+
+_MOST_ROWS = 10
 
 
-@flow(name="ptaflow-nightly", persist_result=False)
+@pipeline_flow("ptaflow-nightly")
 def nightly_flow(
     source: str, out: str | None = None, workers: int | None = None, scheduler: str | None = None
 ) -> RunResult:
@@ -36,11 +35,11 @@ def nightly_flow(
     config = load_config(source)
     store = nightly_store(config, out)
     revised, warnings = _refresh(config)
-    result = run_stages(config, single_variant(config), store.folder.location, workers, scheduler)
+    result = run_flow.body(source, store.folder.location, workers, scheduler)
     result = replace(result, warnings=warnings + result.warnings)
     pulsars = {name: group.attributes for name, group in store.pulsars().items()}
     create_markdown_artifact(
-        night_report(result, pulsars, config.nightly.rms_jump, revised, store.group("search")),
+        night_report(result, pulsars, config.nightly.rms_jump, revised, accounts_of(store.products(), _MOST_ROWS)),
         key=f"ptaflow-{_slug(store)}",
         description="What changed since the last run",
     )
@@ -53,7 +52,7 @@ def _refresh(config: Config) -> tuple[list[str], list[str]]:
     """The files that were revised, and a warning if some could not be had: the night goes on with the cache's."""
     revised: list[str] = []
 
-    @task(name="refresh", cache_policy=NO_CACHE, persist_result=False)
+    @step()
     def refresh() -> None:
         fetched = refresh_reference(config)
         revised.extend(fetched.changed)

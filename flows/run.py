@@ -1,28 +1,49 @@
-"""The flow that runs an array."""
+"""The flow that runs an array. Its body is the whole pipeline."""
 
+from contextlib import closing
 from typing import Any
 
-from .prefect_server import configure
-
-configure()
-
-from prefect import flow
-
-from ..pipeline.config import load_config
-from ..pipeline.engine.store_update import RunResult
-from ..pipeline.plan.variants import single_variant
-from .flow_body import run_stages
-from .reporting.news import RUN_FLOW
+from ..pipeline.engine.analysis_update import AnalysisUpdate
+from ..pipeline.engine.cluster.batches import Batches
+from ..pipeline.engine.cluster.dask_workers import DaskWorkers
+from ..pipeline.engine.result import RunResult
+from ..pipeline.engine.run_and_compare import check_workers
+from .pipeline_flow import pipeline_flow
+from .tasks import barycentre, binary, clock, collect, finish, fit, go_on_after, ingest, map_parts, phase, plan
 
 
-@flow(name=RUN_FLOW, persist_result=False)
+@pipeline_flow("ptaflow-run")
 def run_flow(
     source: str | list[str],
     out: str,
     workers: int | None = None,
     scheduler: str | None = None,
     options: dict[str, Any] | None = None,
+    compare: bool = False,
 ) -> RunResult:
-    """Process a release folder or configuration into a store. `options` are entries of the configuration."""
-    config = load_config(source, **(options or {}))
-    return run_stages(config, single_variant(config), out, workers, scheduler)
+    """Process a release folder or configuration into a store. `options` are entries of the configuration.
+
+    With `compare`, the array is run under each variant of the table `compare`. If a pulsar fails, the flow run ends as
+    Failed, and the call still returns its `RunResult`.
+    """
+    check_workers(workers, scheduler)
+    with (
+        closing(plan(source, out, options or {}, compare)) as update,
+        closing(DaskWorkers(update, workers, scheduler)) as cluster,
+    ):
+        update.begin()
+        batches = Batches(update, cluster)
+        for batch in batches:  # a few at a time
+            toas = ingest.submit(batch)
+            toas = clock.submit(toas)
+            toas = barycentre.submit(toas)
+            toas = binary.submit(toas)
+            toas = phase.submit(toas)
+            fit.submit(toas).add_done_callback(batch.end)
+        update.settle(batches.outcomes)
+
+        for analysis in update.analyses:
+            work = AnalysisUpdate(analysis, update)
+            go_on_after(map_parts(work, cluster, return_state=True))
+            go_on_after(collect(work, return_state=True))
+        return finish(update)

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import stages
+from .engine.result import RunResult
 from .engine.run_and_compare import compare, run
-from .engine.store_update import RunResult
 
 if TYPE_CHECKING:
     from . import plots
+    from .analyses.search.likelihood import ArrayLikelihood
     from .exports.writing import export
-    from .notebook.array_likelihood import ArrayLikelihood
     from .notebook.opening import open_store
     from .notebook.pulsar_timing import PulsarTiming
     from .prediction.prediction import Prediction
@@ -38,7 +38,7 @@ __all__ = [
 
 # Imported on demand, so that a run pays for none of them.
 _ON_DEMAND = {
-    "ArrayLikelihood": "notebook.array_likelihood",
+    "ArrayLikelihood": "analyses.search.likelihood",
     "FoldingFile": "prediction.tally",
     "Prediction": "prediction.prediction",
     "Predictor": "prediction.predictor",

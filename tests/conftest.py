@@ -1,12 +1,14 @@
 """Settings and stores that all tests share. A shared store is made once a run, and only read."""
 
 import os
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
 from filelock import FileLock
 from hypothesis import settings
 from support import SHARED, ZOO, ZOO_CLOCK, release_options
+from support.operations import append, small_release
 from support.searches import PULSARS, SETTINGS, TOAS
 from threadpoolctl import threadpool_limits
 
@@ -117,3 +119,15 @@ def searched_release(made_once):
 @pytest.fixture(scope="session")
 def searched_store(made_once, searched_release):
     return made_once("searched.zarr", lambda out: _run(searched_release, out, search=SETTINGS))
+
+
+@pytest.fixture(scope="session")
+def direct(made_once):
+    """Three zoo pulsars in chunks of 50 TOAs, and their store from a run in one process."""
+
+    def make(folder):
+        append(small_release(folder / "release") / "ptaflow.toml", "chunk_size = 50\n")
+        _run(folder / "release", folder / "store.zarr")
+
+    folder = made_once("direct", make)
+    return SimpleNamespace(release=folder / "release", store=folder / "store.zarr")

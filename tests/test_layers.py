@@ -17,8 +17,8 @@ STEPS = {
         *("combination", "array"),
     ],
     "pipeline": [
-        *("config", "release", "store", "plan", "stages", "products", "search", "engine"),
-        *("prediction", "simulation", "notebook", "plots", "reports", "exports"),
+        *("config", "release", "store", "plan", "stages", "products", "prediction", "simulation"),
+        *("notebook", "figures", "analyses", "engine", "reports", "exports"),
     ],
 }
 
@@ -120,10 +120,3 @@ def test_a_dask_worker_needs_no_xarray():
     """One that imported it in a task, while another thread unpickled a Dataset, would lose that data."""
     code = "import sys, ptaflow.pipeline.engine.cluster.dask_workers; sys.exit('xarray' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-def test_the_process_that_reports_to_prefect_loads_none_of_the_science():
-    script = "import sys, ptaflow.flows.reporting.__main__, ptaflow.flows.reporting.stage_tasks; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "prefect" in loaded
-    assert not {"scipy", "distributed", "ptaflow.timing"} & set(loaded)

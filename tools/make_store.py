@@ -1,7 +1,7 @@
 """Print the page on the store: python tools/make_store.py > docs/store.md"""
 
-from ptaflow.pipeline.store.schema import ARRAY, DATE, FORMAT_VERSION, PULSAR, RUNS
-from ptaflow.pipeline.store.search_schema import SEARCH, SHARE, SHARES
+from ptaflow.pipeline.registry import analyses
+from ptaflow.pipeline.store.schema import DATE, FORMAT_VERSION, PULSAR, RUNS
 
 INTRODUCTION = f"""\
 # The store
@@ -28,7 +28,11 @@ later. Every later ptaflow will open it too.
 
 - A time is `mjd + mjd_low`, and a fitted value `parameter_value + parameter_value_low`. The first part alone is the
   nearest float64.
-- Chunks use only codecs from Zarr's core: transpose, Blosc with LZ4, and CRC-32C.
+- Arrays of numbers use only codecs from Zarr's core: transpose, bytes, Blosc with LZ4, and CRC-32C. Text needs
+  extensions that zarr-python has and other readers may lack: the data type `string` with the codec `vlen-utf8`, and for
+  the labels of a dimension the data type `fixed_length_utf32`.
+- JSON has no NaN or infinity, so an attribute with such a value is the text `"NaN"`, `"Infinity"` or `"-Infinity"`.
+  An example is the declination of a pulsar with no position. `open_store` gives the number.
 - Text along `toa` is stored as an index into a table of strings. The [accessor](analysis.md) decodes it.
 - A variable that does not apply, such as `noise` for a pulsar with white noise alone, is absent.
 - In a [comparison](comparing.md), whatever a variant can change has `variant` as its first dimension.
@@ -40,18 +44,21 @@ later. Every later ptaflow will open it too.
 |---|---|
 | `/` | `format_version`; `complete`; `provenance` (software, configuration and the hash of every reference file); `failures` by pulsar; `warnings` |
 | `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `noise_dictionary` (the random noise taken from dictionaries); `unused_noise_keys`; `missing_noise` (what a search would estimate); `warnings`; `stale` and `failure`; `inputs` (what a rerun compares); in a comparison, `variants` |
-| `/array` | `stale`; `pulsars_used`; `left_out` with reasons; `spectral_index`; `harmonics`; `red_noise_from` (`search`, `pulsars` or `nowhere`); `noise_shortfall` (why the optimal statistic means nothing, if so); `warnings` |
-| `/search` | `stale`; `settings` (all of `[search]`, with the priors); `first_mjd` and `last_mjd` (the array's span); `warnings` (what has not converged) |
-| `/search_shares/NAME` | `inputs`; for each variant, `red_frequencies`, `red_fundamental` in Hz and `direction` |
 """
 # Passed between the stages, and not stored.
 TRANSIENT = ("utc_offset", "phase", "phase_part")
 
 
 def page() -> str:
-    lines = [INTRODUCTION]
-    tables = {"/pulsars/NAME": PULSAR, "/array": ARRAY, "/search": SEARCH, f"/{SHARES}/NAME": SHARE, "/runs": RUNS}
-    for group, table in tables.items():
+    lines, tables = [INTRODUCTION.rstrip()], {"/pulsars/NAME": PULSAR}
+    for analysis in analyses():
+        lines.append(f"| `/{analysis.name}` | `stale`; `inputs`; {analysis.attributes} |")
+        tables[f"/{analysis.name}"] = analysis.variables
+        if analysis.parts_group:
+            lines.append(f"| `/{analysis.parts_group}/NAME` | `inputs`; {analysis.part_attributes} |")
+            tables[f"/{analysis.parts_group}/NAME"] = analysis.part_variables
+    lines.append("")
+    for group, table in (tables | {"/runs": RUNS}).items():
         lines += [f"## `{group}`", "", "| Variable | Dimensions | Unit | Meaning |", "|---|---|---|---|"]
         for name, (dims, units, about) in table.items():
             if name not in TRANSIENT:

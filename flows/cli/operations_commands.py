@@ -26,21 +26,20 @@ def serve(
     from ...pipeline.config import load_config
     from ...pipeline.engine.run_and_compare import check_workers
     from ...timing.errors import UsageError
-    from ..prefect_server import configured_url
-    from ..server_contact import check_healthy
 
     with opt.reported_errors():
         check_workers(workers, scheduler)
         settings = load_config(config, nightly={"cron": cron} if cron else None)
         from ..nightly import nightly_store, schedule_of, serve_nightly
+        from ..prefect_api import check_server, server_url
 
         store, schedule = nightly_store(settings, out), schedule_of(settings)
-        if not (url := configured_url()):
+        if not server_url():
             raise UsageError(
                 "a schedule needs a Prefect server. Run `prefect server start`, and set PREFECT_API_URL to the address "
                 "that it shows."
             )
-        check_healthy(url, "Start it.")
+        check_server("Start it.")
         serve_nightly(str(config.expanduser().absolute()), store, schedule, workers, scheduler)
 
 
@@ -58,15 +57,15 @@ def repeat(
     workers: opt.Workers = None,
 ) -> None:
     """Redo a recorded run with the reference data that it used."""
-    from ...pipeline.engine.local_processes import available_cores
+    from ...pipeline.engine.machine import default_workers
     from ...pipeline.engine.repeat import repeat as repeat_run
     from .store_summary import show_run
     from .terminal import progress_bars, say, show_error
 
     with opt.reported_errors():
-        with progress_bars() as progress:
+        with progress_bars():
             result, differences, notes = repeat_run(
-                store, out, run, source=source, offline=offline, workers=workers or available_cores(), progress=progress
+                store, out, run, source=source, offline=offline, workers=workers or default_workers()
             )
         show_run(result)
     for note in notes:

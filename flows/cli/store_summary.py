@@ -1,19 +1,20 @@
 """A store in the terminal: briefly after a run, and in full for `ptaflow show`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
+from rich.table import Table
 from rich.text import Text
 
-from ...pipeline.engine.store_update import RunResult, counts_of
-from ...pipeline.reports import array_results, combination, search_results, variant_results
-from ...pipeline.reports.concerns import Attributes, Concern, concerns, reduced_chi2, status_of, warnings_of
+from ...pipeline.accounts import Account, Concern, Line, TextTable, accounts_of
+from ...pipeline.engine.result import RunResult, counts_of
+from ...pipeline.reports import combination
+from ...pipeline.reports.concerns import Attributes, concerns, reduced_chi2, status_of, warnings_of
 from ...pipeline.reports.shared_causes import shared_causes
-from ...pipeline.store.hierarchy import Group, Store
+from ...pipeline.store.hierarchy import Store
 from ...timing.constants import YEAR_DAYS
 from ...timing.errors import UsageError, suggestion
-from .tables import TerminalTable
-from .terminal import new_console, printable, say, say_labelled, some_of
+from .terminal import new_console, printable, say, say_labelled, some_of, table_of
 
 # The limits of a run's summary.
 LONGEST_WARNING, MOST_WARNINGS, MOST_NAMES, MOST_CHANGED = 300, 8, 3, 10
@@ -21,25 +22,20 @@ _STYLES = {"error": "bold red", "warning": "yellow", "note": "dim"}
 
 
 def show_store(store: Store, in_full: bool) -> None:
-    console, root, (array, search) = new_console(), store.attributes() or {}, map(store.group, ("array", "search"))
+    console, most_rows = new_console(), None if in_full else MOST_CHANGED
     rows = {name: group.attributes for name, group in store.pulsars().items()}
-    if search:
-        _show_search(console, search)
+    accounts = accounts_of(store.products(), most_rows)
+    for account in accounts:
+        if account.opening:
+            _show(console, account.opening)
+            console.print()
     if rows:
-        console.print(_pulsar_table(rows, search))
-    tensions = combination.tension_table(rows, None if in_full else MOST_CHANGED)
-    for about in filter(None, (combination.source_table(rows), tensions)):
-        console.print()
-        console.print(TerminalTable(*about))
-    if array and "variant" in array:
-        _show_comparison(console, array, None if in_full else MOST_CHANGED, is_ranked=not search)
-    elif array and not search:
-        for label, style, sentence in zip(
-            ("Hellings-Downs:", "note:"), ("bold", "yellow"), array_results.background(array), strict=False
-        ):
-            say_labelled(console, label, style, sentence)
+        console.print(_pulsar_table(rows, accounts))
+    _show(console, filter(None, (combination.source_table(rows), combination.tension_table(rows, most_rows))))
+    for account in accounts:
+        _show(console, account.closing)
 
-    found = concerns(root, rows, array.attributes if array else None, search.attributes if search else None)
+    found = concerns(store.attributes() or {}, rows, accounts)
     lesser = [concern for concern in found if concern.level != "error"]
     for concern in lesser if in_full else lesser[:MOST_WARNINGS]:
         say_labelled(
@@ -88,23 +84,20 @@ def _show_error(console: Console, concern: Concern) -> None:
         say_labelled(console, f"{label}:", _STYLES["error"], str(cause))
 
 
-def _show_search(console: Console, search: Group) -> None:
-    headline = search_results.headline(search)
-    if variants := variant_results.variant_table(search):
-        console.print(Text(printable(variant_results.verdict(search)), "bold"), soft_wrap=True)
-        console.print()
-        console.print(TerminalTable(*variants))
-        console.print()
-        say(f"Under {search.array('variant')[0]}: {headline}")
-    else:
-        console.print(Text(printable(headline), "bold"), soft_wrap=True)
-    for sentence in search_results.details(search):
-        say(sentence)
-    console.print()
+def _show(console: Console, blocks: Iterable[Line | TextTable]) -> None:
+    for block in blocks:
+        if isinstance(block, TextTable):
+            console.print()
+            console.print(table_of(*block))
+        elif block.style == "note":
+            say_labelled(console, "note:", "yellow", block.text)
+        else:
+            text = f"\n{block.text}" if block.style == "heading" else block.text
+            console.print(Text(printable(text), "" if block.style == "plain" else "bold"), soft_wrap=True)
 
 
-def _pulsar_table(rows: Mapping[str, Attributes], search: Group | None = None) -> TerminalTable:
-    searched = dict(zip(search.array("pulsar"), search.array("reduced_chi2"), strict=True)) if search else {}
+def _pulsar_table(rows: Mapping[str, Attributes], accounts: Sequence[Account] = ()) -> Table:
+    more = {header: column for account in accounts for header, column in account.columns.items()}
 
     def cells(name: str, row: Attributes) -> list[str | Text]:
         status, reduced = status_of(row), reduced_chi2(row)
@@ -115,40 +108,13 @@ def _pulsar_table(rows: Mapping[str, Attributes], search: Group | None = None) -
             f"{(row['last_mjd'] - row['first_mjd']) / YEAR_DAYS:.1f}",
             f"{row['rms'] * 1e6:.3f}",
             "-" if reduced is None else f"{reduced:.2f}",
-            *[f"{searched[name]:.2f}" if name in searched else "-"] * bool(search),
+            *(column.get(name, "-") for column in more.values()),
             str(row["outliers"] or ""),
             Text(status, "green" if status == "ok" else "bold red"),
         ]
 
-    headers = [
-        "pulsar",
-        "dialect",
-        "TOAs",
-        "years",
-        "rms µs",
-        "χ²/dof",
-        *["in search"] * bool(search),
-        "outliers",
-        "status",
-    ]
-    return TerminalTable(headers, (cells(name, row) for name, row in rows.items()), (0, 1, len(headers) - 1))
-
-
-def _show_comparison(console: Console, array: Group, most: int | None, is_ranked: bool) -> None:
-    """A search's evidences take the place of the ranking."""
-    if (ranking := array_results.ranked_variants(array)) is None:
-        return
-    if is_ranked:
-        console.print()
-        console.print(TerminalTable(*ranking))
-        if doubt := array_results.doubt_of_ranking(array):
-            say_labelled(console, "note:", "yellow", doubt)
-    baseline, *others = map(printable, array.array("variant"))
-    for number, label in enumerate(others, start=1):
-        console.print(Text(f"\n{label} against {baseline}: the pulsars that change most", "bold"))
-        console.print(TerminalTable(*array_results.most_changed(array, number, most)))
-        if sentence := variant_results.explanation(array, number):
-            say(sentence)
+    headers = ["pulsar", "dialect", "TOAs", "years", "rms µs", "χ²/dof", *more, "outliers", "status"]
+    return table_of(headers, (cells(name, row) for name, row in rows.items()), (0, 1, len(headers) - 1))
 
 
 def show_run(result: RunResult) -> None:
@@ -160,8 +126,9 @@ def show_run(result: RunResult) -> None:
     for reason, names in by_reason.items():
         if reason != "new" or len(names) < len(result.processed) + len(result.unchanged):
             say_labelled(console, f"Processed ({reason}):", "cyan", some_of(names, 8))
-    if result.searched and set(result.searched) != set(result.processed):
-        say_labelled(console, "Searched anew:", "cyan", some_of(result.searched, 8))
+    for analysis, names in result.analysed.items():
+        if set(names) != set(result.processed):
+            say_labelled(console, f"Analysed anew ({analysis}):", "cyan", some_of(names, 8))
     if result.removed:
         say_labelled(console, "Removed (no longer in the source):", "cyan", ", ".join(result.removed))
     say(f"{counts_of(result)}. Store: {result.store}")

@@ -1,17 +1,18 @@
 """What the command line shows: progress, tables and messages. Users' text is never taken for markup."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table
 from rich.text import Text
 
 from .encoding import as_shown
 
 if TYPE_CHECKING:
-    from ...pipeline.engine.attempts import Progress as Callback
     from ...pipeline.engine.check import Findings
 
 # A file or a pipe has no width of its own, and a table should not be squeezed into 80 columns there.
@@ -49,9 +50,21 @@ def some_of(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
+def table_of(headers: Sequence[str], rows: Iterable[Sequence[str | Text]], text_columns: Sequence[int]) -> Table:
+    """The columns numbered in `text_columns` are set to the left, and the others to the right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for number, header in enumerate(headers):
+        table.add_column(printable(header), justify="left" if number in text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
+    return table
+
+
 @contextmanager
-def progress_bars() -> Iterator["Callback"]:
-    """A bar for each stage, on a terminal only. They start at the first call, since they run a thread."""
+def progress_bars() -> Iterator[None]:
+    """Show a bar for each step, on a terminal only. They start at the first report, since they run a thread."""
+    from ...pipeline.engine.progress import watched_by
+
     console = new_console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -66,7 +79,8 @@ def progress_bars() -> Iterator["Callback"]:
         bars.update(tasks[stage], completed=done)
 
     try:
-        yield report
+        with watched_by(report):
+            yield
     finally:
         if console.is_terminal:
             bars.stop()

@@ -5,9 +5,7 @@ from .loading import Sources as Sources
 from .loading import load_config as load_config
 from .loading import recorded_config as recorded_config
 from .loading import with_options as with_options
-from .search import SearchConfig as SearchConfig
 from .tables import TABLES as TABLES
-from .tables import ArrayConfig as ArrayConfig
 from .tables import ClusterConfig as ClusterConfig
 from .tables import Config as Config
 from .tables import SiteConfig as SiteConfig

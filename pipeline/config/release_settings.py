@@ -4,6 +4,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ...data_catalog.releases import public_release
+from ..registry import analyses
 
 
 def under_release(name: str, entries: dict[str, Any]) -> dict[str, Any]:
@@ -13,8 +14,9 @@ def under_release(name: str, entries: dict[str, Any]) -> dict[str, Any]:
     for table, key in ((settings, "own_clocks"), (settings.get("noise", {}), "dictionaries")):
         if found := list(filter(None, map(copy.find, table.pop(key, ())))):
             table[key] = found
-    if entries.get("search") is None:  # a release says how to search, and the user whether
-        settings.pop("search", None)
+    for analysis in analyses():
+        if analysis.on_request and entries.get(analysis.name) is None:  # a release says how, and the user whether
+            settings.pop(analysis.name, None)
     merged = overlaid(settings, entries)
     merged["source"] = entries.get("source") and copy.pulsars
     # Leaving out one more file should not bring back those that the release leaves out.

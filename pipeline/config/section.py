@@ -22,3 +22,17 @@ Position = Annotated[tuple[float, float, float], BeforeValidator(lambda place: p
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+
+class AnalysisSettings(Section):
+    """The table of one analysis, which may also ask something of the pulsars' fits."""
+
+    @property
+    def needs_missing_noise(self) -> bool:
+        """Whether the fit should estimate the white and DM noise of a pulsar that has none given."""
+        return False
+
+    @property
+    def compares_evidence(self) -> bool:
+        """Whether all variants of a comparison must share the baseline's estimate of the noise."""
+        return False

@@ -4,15 +4,14 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, create_model
 
+from ..registry import NAMES, Analysis, analyses
 from .noise import NoiseConfig
-from .search import SearchConfig
 from .section import Days, Located, Position, Section, resolve_path
 
 DialectChoice = Literal["auto", "tempo2", "pint", "exact"]
 _OF_ONE_SOURCE = "As at the top level, for this release alone"
-Planet = Literal["mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"]
 
 
 def _resolve_ephemeris(name: str, info: ValidationInfo) -> str:
@@ -82,23 +81,6 @@ class FitConfig(Section):
     stride_parameter: Literal["DM", "FDDC"] = Field(default="DM", description="What the stride fit varies")
 
 
-class ArrayConfig(Section):
-    grid_days: Days = Field(default=30.0, ge=1, description="Width of the bins of the common time grid")
-    harmonics: int = Field(default=30, ge=2, le=200, description="Frequencies of the common process")
-    spectral_index: float = Field(default=13 / 3, ge=0, le=7, description="Spectral index of the common process")
-    angle_bins: int = Field(default=10, ge=1, description="Bins of angular separation")
-    scrambles: int = Field(
-        default=0, ge=0, description="Sky scrambles for the significance of Hellings-Downs correlation"
-    )
-    seed: int = Field(default=0, ge=0, description="Seed of the scrambles")
-    signal_days: Days = Field(
-        default=240.0, gt=0, description="Time resolution of the clock signal and barycentre offset"
-    )
-    planets: tuple[Planet, ...] = Field(
-        default=("mercury", "venus", "mars", "jupiter", "saturn"), description="Planets whose masses are fitted"
-    )
-
-
 class CompareConfig(Section):
     ephemerides: tuple[EphemerisName, ...] = Field(default=(), description="Ephemerides for `ptaflow compare`")
     clocks: tuple[ClockName, ...] = Field(default=(), description="Clock realisations for it")
@@ -152,7 +134,18 @@ class SourceConfig(Section):
     noise: NoiseConfig = NoiseConfig()
 
 
-class Config(Section):
+def _table_of(analysis: Analysis) -> Any:
+    if analysis.on_request:
+        return Annotated[analysis.settings | None, BeforeValidator(_table_if_on)], None
+    return analysis.settings, Field(default_factory=analysis.settings)
+
+
+_AnalysisTables: Any = create_model(
+    "_AnalysisTables", __base__=Section, **{analysis.name: _table_of(analysis) for analysis in analyses()}
+)
+
+
+class Config(_AnalysisTables):
     source: Located | None = Field(default=None, description="A release folder to search for par and tim files")
     release: Annotated[str, AfterValidator(str.lower)] | None = Field(
         default=None, description="A release of the catalog, whose settings go under these"
@@ -182,8 +175,6 @@ class Config(Section):
     sites: dict[str, SiteConfig] = Field(default={}, description="New sites, and changes to known ones")
     fit: FitConfig = FitConfig()
     noise: NoiseConfig = NoiseConfig()
-    array: ArrayConfig = ArrayConfig()
-    search: Annotated[SearchConfig | None, BeforeValidator(_table_if_on)] = None
     compare: CompareConfig = CompareConfig()
     nightly: NightlyConfig = NightlyConfig()
     cluster: ClusterConfig | None = None
@@ -198,8 +189,17 @@ class Config(Section):
         } or {"": self}
 
     @property
+    def analyses(self) -> dict[str, Any]:
+        """The settings of each analysis that is to run."""
+        return {name: settings for name in NAMES if (settings := getattr(self, name))}
+
+    @property
     def estimates_missing_noise(self) -> bool:
-        return bool(self.search and self.search.estimate_noise and not self.fit.estimate_noise)
+        return any(each.needs_missing_noise for each in self.analyses.values()) and not self.fit.estimate_noise
+
+    @property
+    def variants_share_noise(self) -> bool:
+        return any(each.compares_evidence for each in self.analyses.values())
 
 
 TABLES: dict[str, type[Section]] = {
@@ -209,8 +209,7 @@ TABLES: dict[str, type[Section]] = {
     "sites": SiteConfig,
     "fit": FitConfig,
     "noise": NoiseConfig,
-    "array": ArrayConfig,
-    "search": SearchConfig,
+    **{analysis.name: analysis.settings for analysis in analyses()},
     "compare": CompareConfig,
     "nightly": NightlyConfig,
     "cluster": ClusterConfig,

@@ -6,9 +6,8 @@ from ...timing.errors import UsageError
 from ..config import recorded_config, with_options
 from ..plan.variants import Variant
 from ..store.hierarchy import Store
-from .attempts import Progress, no_progress
+from .result import RunResult
 from .run_and_compare import execute
-from .store_update import RunResult
 
 
 def repeat(
@@ -19,7 +18,6 @@ def repeat(
     source: Path | None = None,
     offline: bool = False,
     workers: int = 1,
-    progress: Progress = no_progress,
 ) -> tuple[RunResult, list[str], list[str]]:
     """Redo entry `run` of a store's history into `out`. Par and tim files are where they were, or in `source`.
 
@@ -36,7 +34,7 @@ def repeat(
     then = history[run]["provenance"]
     config = with_options(recorded_config(then["config"]), source=source, offline=offline or None)
     variants = [Variant(**variant) for variant in then["variants"]]
-    result = execute(config, variants, out, workers, None, progress, then)
+    result = execute(config, variants, out, workers, None, then)
 
     now = (Store.at(out).attributes() or {})["provenance"]
     before, after = then["pulsar_files"], now["pulsar_files"]

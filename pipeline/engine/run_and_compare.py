@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...timing.errors import UsageError
 from ..config import Config, Sources, load_config
 from ..plan.variants import Variant, compared_variants, single_variant
-from .attempts import Progress, no_progress
-from .local_processes import LocalWorkers
-from .store_update import RunResult, open_update
-from .workers import run_on
+from .analysis_update import AnalysisUpdate
+from .pool import ProcessPool, ThisProcess
+from .result import RunResult
+from .steps import time_pulsar
+from .store_update import StoreUpdate
+from .workers import Workers
 
 
 def run(
@@ -61,19 +64,29 @@ def execute(
     out: str | Path,
     workers: int | None,
     scheduler: str | None,
-    progress: Progress = no_progress,
     recorded: Mapping[str, Any] | None = None,
 ) -> RunResult:
-    """With neither `workers` nor `scheduler`: as the table [cluster] says, or else in this process."""
+    """Take the steps of `flows/run.py`, with all of a pulsar's stages in one task."""
     check_workers(workers, scheduler)
-    with open_update(config, variants, out, recorded) as update:
-        if scheduler or (config.cluster and not workers):
-            from .cluster.dask_workers import DaskWorkers  # distributed is slow to import
+    with (
+        closing(StoreUpdate(config, variants, out, recorded)) as update,
+        closing(_workers_for(update, workers, scheduler)) as pool,
+    ):
+        update.begin()
+        update.settle(pool.map("pulsars", {job.name: partial(time_pulsar, job=job) for job in update.jobs}))
+        for analysis in update.analyses:
+            work = AnalysisUpdate(analysis, update)
+            work.map_parts(pool)
+            work.collect()
+        return update.finish()
 
-            with closing(DaskWorkers(update, None, scheduler, progress)) as cluster:
-                return run_on(cluster, update)
-        with closing(LocalWorkers(update, workers or 1, progress)) as local:
-            return run_on(local, update)
+
+def _workers_for(update: StoreUpdate, count: int | None, scheduler: str | None) -> Workers:
+    if scheduler or (update.config.cluster and not count):
+        from .cluster.dask_workers import DaskWorkers  # distributed is slow to import
+
+        return DaskWorkers(update, None, scheduler)
+    return ProcessPool(update, count) if count and count > 1 else ThisProcess(update)
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:

@@ -55,10 +55,10 @@ def fit_variants(
 
 
 def _shared_noise(ingested: Ingested, variant: int, baseline: VariantFit) -> TimingModel | None:
-    """Under a search, the baseline's estimate of the noise serves all the variants of its dialect."""
+    """Where evidences are compared, the baseline's estimate of the noise serves all the variants of its dialect."""
     config, dialect = ingested.job.config, ingested.readings[variant].pulsar.model.dialect.name
     is_estimated = _ESTIMATE[0] in baseline.values and not ingested.others
-    if not (config.search and is_estimated and dialect == baseline.attributes["dialect"]):
+    if not (config.variants_share_noise and is_estimated and dialect == baseline.attributes["dialect"]):
         return None
     return parse_par(str(baseline.values["par"]).splitlines(), "the baseline", dialect, config.waive)
 

@@ -1,28 +1,37 @@
-"""The course of a run, on workers of any kind."""
+"""What workers of any kind can do."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-from ..plan.jobs import Job
-from ..products.array_statistics import Found
-from ..products.array_tree import ArrayTree, Leaf
-from ..search.plan import ShareJob
-from .one_pulsar import Outcome
-from .store_update import RunResult, StoreUpdate
-from .task_guard import Failure
+from ..plan.reference_data import Reference
+from ..store.hierarchy import Store
+from .outcomes import lost_among
+from .progress import report_progress
+
+Task = Callable[[Reference, Store], Any]
 
 
-class Workers(Protocol):
+class Workers(ABC):
     """They start only once there is work for them."""
 
-    def pulsars(self, jobs: Sequence[Job]) -> dict[str, Outcome]:
-        """Each from its files into the store."""
+    def map(self, label: str, tasks: Mapping[str, Task]) -> dict[str, Any]:
+        """Give each task's value or Failure, with what it wrote in its place in the store.
 
-    def shares(self, jobs: Sequence[ShareJob]) -> dict[str, Failure | None]: ...
+        A task that is lost with its worker is tried once more, alone, so that only the cause of the loss fails.
+        """
+        outcomes: dict[str, Any] = {}
+        for ended in self._attempt(label, tasks) if tasks else ():
+            outcomes |= ended
+            report_progress(label, len(outcomes), len(tasks))
+        for name in lost_among(outcomes):
+            for ended in self._attempt(label, {name: tasks[name]}):
+                outcomes |= ended
+        return outcomes
 
-    def reduce(self, tree: ArrayTree, leaves: Sequence[Leaf]) -> list[Found]: ...
+    @abstractmethod
+    def _attempt(self, label: str, tasks: Mapping[str, Task]) -> Iterator[Mapping[str, Any]]:
+        """Yield the outcomes as they come."""
 
-
-def run_on(workers: Workers, update: StoreUpdate) -> RunResult:
-    search = update.settle(workers.pulsars(update.jobs))
-    return update.finish(search, workers.shares(search.pending), workers.reduce)
+    def close(self) -> None:  # noqa: B027 (this process has nothing to end)
+        """End the workers, and whatever they are doing."""

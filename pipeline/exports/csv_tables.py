@@ -9,7 +9,7 @@ import xarray as xr
 from ..notebook.astropy_views import as_qtable
 from ..notebook.flags import FlagTable
 from ..notebook.tables import describe, fit_table, parameter_table, toa_table
-from ..store.schema import ARRAY, PULSAR, Variable
+from ..store.schema import PULSAR, SUMMARY, Variable
 
 # A spreadsheet runs a cell that starts so, unless it is a plain number.
 _FORMULA = r"\s*[=+@-]|[\t\r]"
@@ -43,7 +43,7 @@ def _tables(pulsars: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, pd.DataFra
         columns |= {f"flag_{key}": flags.column(key) for key in flags.keys}
         yield f"{stem}.toas", toa_table(data).assign(**columns), PULSAR
         fits[data.attrs["pulsar"]], parameters[data.attrs["pulsar"]] = fit_table(data), parameter_table(data)
-    yield "pulsars", pd.concat(fits, names=["pulsar"]).droplevel(-1), ARRAY
+    yield "pulsars", pd.concat(fits, names=["pulsar"]).droplevel(-1), SUMMARY
     yield "parameters", pd.concat(parameters, names=["pulsar"]), {}
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from ...timing.errors import UsageError, suggestion
 from ..astropy_values import in_unit
 from ..stages.fit_results import EPOCH_DAYS
-from ..store.schema import ARRAY, PULSAR
+from ..store.schema import PULSAR, SUMMARY
 from . import astropy_views, search_views, tables
 from .flags import FlagTable
 from .orbital_phase import orbital_phase
@@ -77,7 +77,9 @@ class _Tables:
         if of == "parameters":
             return astropy_views.as_qtable(self.parameters(), {})
         if of == "summary":
-            return astropy_views.as_qtable(tables.over_pulsars(self._pulsars(), tables.fit_table).droplevel(-1), ARRAY)
+            return astropy_views.as_qtable(
+                tables.over_pulsars(self._pulsars(), tables.fit_table).droplevel(-1), SUMMARY
+            )
         raise UsageError(f"there is no table of '{of}'. Choose toas, parameters or summary.")
 
 

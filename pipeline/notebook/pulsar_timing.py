@@ -18,7 +18,6 @@ from ...timing.parameters.spec import Parameter
 from ...timing.parameters.timing_model import TimingModel
 from ...timing.text import parse_number
 from ..astropy_values import in_unit, is_quantity, is_time, mjd_of, unit_of
-from ..engine.task_guard import one_thread
 from ..markup import block, folded, notes, sentence, table
 from ..plan.reference_data import Reference, load_reference
 from ..stages import through_stages
@@ -27,6 +26,7 @@ from ..stages.fit_results import result_attributes, result_values, toa_columns
 from ..stages.ingest import Ingested, ingest, read_job_tim
 from ..stages.public.context import single_job
 from ..store.datasets import pulsar_dataset
+from ..threads import one_thread
 
 # The MJDs that are compared with a TOA's own, and so are in the site's time.
 _AT_SITE = re.compile(r"START|FINISH|TZRMJD|\w+XR[12]_#")

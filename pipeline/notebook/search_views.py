@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from ...timing.errors import UsageError
-from ..store.search_schema import SHARES
 from .variant_views import one_variant
 
 
@@ -27,12 +26,3 @@ def spectrum_draws(tree: xr.DataTree, variant: str | None) -> xr.Dataset:
     return chains.assign_coords({dim: np.arange(chains.sizes[dim]) for dim in ("chain", "draw")}).to_dataset(
         name="log10_rms"
     )
-
-
-def with_search_residuals(tree: xr.DataTree, name: str, data: xr.Dataset) -> xr.Dataset:
-    """The pulsar `data`, with the search's whitened residuals in place of the fit's, and no marks of outliers."""
-    search_of(tree)
-    if name not in tree.root.children[SHARES].children:
-        raise UsageError(f"{name} is not in the search, for lack of a sound fit or of a span.")
-    whitened = tree.root.children[SHARES].children[name]["whitened_residual"].variable
-    return data.assign(whitened_residual=whitened, outlier=xr.zeros_like(data["outlier"]))

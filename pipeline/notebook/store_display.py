@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...timing.constants import DAY, YEAR
+from ..accounts import Line, TextTable, accounts_of
 from ..markup import block, counted, notes, sentence, table
-from .variant_views import each_variant, pulsars_of, store_labels
+from .variant_views import pulsars_of, store_labels
 
+_MOST_ROWS = 10
 _HINT = 'Go on with .pta["NAME"], .pta.tidy() or .pta.summary(). The groups are {}.'
 
 
@@ -20,18 +23,20 @@ class StoreTree(xr.DataTree):
         if not (self.is_root and "format_version" in self.attrs):
             return super()._repr_html_()
         toas, labels = sum(data.sizes["toa"] for data in pulsars.values()), store_labels(self)
-        products = {name: self.children[name].to_dataset() for name in ("array", "search") if name in self.children}
-        warnings = [*self.attrs.get("warnings", ()), *_warnings(pulsars), *_warnings(products)]
+        accounts = accounts_of({name: _Results(node) for name, node in self.children.items()}, _MOST_ROWS)
+        doubts = [concern.title for account in accounts for concern in account.concerns if concern.level != "note"]
+        warnings = [*self.attrs.get("warnings", ()), *doubts, *_warnings(pulsars)]
         return block(
             f"ptaflow store: {counted(len(pulsars), 'pulsar')}, {counted(toas, 'TOA')}",
-            *(sentence(alarm, alarming=True) for alarm in _alarms(self.attrs, products)),
+            *(sentence(alarm, alarming=True) for alarm in _alarms(self.attrs)),
             sentence(f"A comparison of {', '.join(labels)}. The fits below are the first's.") if labels else "",
-            *_search(products["search"]) if "search" in products else _statistic(products.get("array", xr.Dataset())),
+            *(_html(block) for account in accounts for block in account.opening),
             table(
                 ["pulsar", "status", "TOAs", "years", "rms (µs)", "χ²/dof", "outliers"],
                 [_fit(name, data) for name, data in pulsars.items()],
                 texts=2,
             ),
+            *(_html(block) for account in accounts for block in account.closing),
             notes("Warnings", warnings),
             sentence(_HINT.format(", ".join(self.children))),
         )
@@ -41,8 +46,8 @@ def displayed(tree: xr.DataTree) -> xr.DataTree:
     return StoreTree(tree.to_dataset(), children=tree.children)
 
 
-def _alarms(root: dict[Any, Any], products: dict[str, xr.Dataset]) -> Iterator[str]:
-    if not root.get("complete") or any(data.attrs.get("stale") for data in products.values()):
+def _alarms(root: dict[Any, Any]) -> Iterator[str]:
+    if not root.get("complete"):
         yield "The last run has not finished, so these results may be out of date."
     yield from (f"{name} failed: {cause}" for name, cause in root.get("failures", {}).items())
 
@@ -64,25 +69,21 @@ def _fit(name: str, data: xr.Dataset) -> list[str]:
     ]
 
 
-def _search(search: xr.Dataset) -> Iterator[str]:
-    for label, found in each_variant(search):
-        _, low, median, high, _ = found["common_log10_amplitude"].values
-        if found["detected"]:
-            text = f"a common process with log₁₀ A = {median:.2f} +{high - median:.2f}/−{median - low:.2f}"
-        else:
-            text = f"no common process, and log₁₀ A < {float(found['common_log10_upper_limit']):.2f} (95%)"
-        if "snr" in found:
-            text += f". {_ratios(found['snr'].mean('draw'))}; p = {float(found['p_value']):.2g} by sky scrambles"
-        yield sentence(f"Search{f' ({label})' if label else ''}: {text}.")
+def _html(block: Line | TextTable) -> str:
+    if isinstance(block, TextTable):
+        return table(block.headers, block.rows)
+    return sentence(f"Note: {block.text}" if block.style == "note" else block.text)
 
 
-def _statistic(array: xr.Dataset) -> Iterator[str]:
-    if shortfall := array.attrs.get("noise_shortfall"):
-        yield sentence(f"No optimal statistic is shown, since {shortfall}.")
-    elif "gwb_snr" in array:
-        for label, found in each_variant(array):
-            yield sentence(f"Optimal statistic{f' ({label})' if label else ''}: {_ratios(found['gwb_snr'])}.")
+class _Results:
+    """A node of the tree in the form that an analysis's account reads."""
 
+    def __init__(self, node: xr.DataTree) -> None:
+        self._variables, self.attributes = node.variables, node.attrs
 
-def _ratios(snr: xr.DataArray) -> str:
-    return "Hellings-Downs S/N {:.1f}, monopole {:.1f}, dipole {:.1f}".format(*snr.values)
+    def __contains__(self, name: str) -> bool:
+        return name in self._variables and not (name == "variant" and self._variables[name].ndim == 0)
+
+    def array(self, name: str, variant: int = 0) -> np.ndarray:
+        found = self._variables[name]
+        return (found[variant] if name != "variant" and found.dims[:1] == ("variant",) else found).values

@@ -13,7 +13,7 @@ from ...timing.numerics.arrays import group_by_time
 from ..stages.fit_results import EPOCH_DAYS
 from ..stages.restored import fitted_model
 from ..store.datasets import dates_of
-from ..store.schema import ARRAY, PULSAR
+from ..store.schema import PULSAR, SUMMARY
 from .flags import FlagTable
 from .variant_views import each_variant
 
@@ -105,11 +105,7 @@ def parameter_table(data: xr.Dataset) -> pd.DataFrame:
 
 def fit_table(data: xr.Dataset) -> pd.DataFrame:
     """One row."""
-    row = {
-        name: data.attrs[name]
-        for name, variable in ARRAY.items()
-        if variable.dims == ("pulsar",) and name in data.attrs
-    }
+    row = {name: data.attrs[name] for name in SUMMARY if name in data.attrs}
     del row["pulsar"]
     return pd.DataFrame([row | ({"status": "stale"} if data.attrs["stale"] else {})])
 

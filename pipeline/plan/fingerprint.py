@@ -3,14 +3,10 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ... import data_catalog, timing
 from ...data_catalog.clocks.routes import correct
 from ...timing.errors import PtaflowError, Report, located
 from ...timing.formats.par.reader import parse_par, with_keys
@@ -20,24 +16,18 @@ from ...timing.observatory.sites import Site
 from ...timing.parameters.clock_rules import clock_choice
 from ...timing.text import file_digest
 from ...timing.toas import Toas
+from ..registry import NAMES
 from ..store.hierarchy import Group
 from .jobs import Job
 from .reference_data import Reference, digest
+from .software import software_of
 
 # Entries of the configuration that bear on no pulsar's result, or that count by the content which they lead to.
 _NOT_SETTINGS = {
     *("source", "sources", "release", "own_clocks", "exclude", "pulsars", "offline", "nightly", "cluster"),
     "timeout_minutes",
-    *("ephemeris", "ephemeris_dir", "clock", "clock_dir", "dialect", "compare", "sites", "noise", "array", "search"),
+    *("ephemeris", "ephemeris_dir", "clock", "clock_dir", "dialect", "compare", "sites", "noise", *NAMES),
 }
-
-
-@cache
-def software() -> str:
-    """The version, and a digest of the source, which tells apart two installs from git."""
-    folders = [Path(timing.__path__[0]), Path(data_catalog.__path__[0]), Path(__file__).parents[1]]
-    files = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".toml")]
-    return f"{version('ptaflow')}+{digest(*(path.read_bytes() for path in files))[:12]}"
 
 
 def json_digest(value: Any) -> str:
@@ -54,21 +44,21 @@ def _settings(job: Job) -> dict[str, Any]:
         **config.model_dump(mode="json", exclude=_NOT_SETTINGS),
         "noise": config.noise.model_dump(mode="json", exclude={"dictionaries"})
         | {"any": bool(config.noise.dictionaries)},
-        "array": [config.array.harmonics, config.array.planets],
+        "array": [config.analyses["array"].harmonics, config.analyses["array"].planets],
         "sites": [_describe_site(site) for site in job.sites["tempo2"]],
     }
 
 
 def _shares_given_estimate(job: Job) -> bool:
-    """Whether it is only the search that keeps the later variants from estimating their own noise."""
-    return bool(job.config.search and job.config.fit.estimate_noise and len(job.variants) > 1)
+    """Whether it is only an analysis that keeps the later variants from estimating their own noise."""
+    return bool(job.config.variants_share_noise and job.config.fit.estimate_noise and len(job.variants) > 1)
 
 
 def _before_reading(job: Job, reference: Reference) -> dict[str, Any]:
     variants = [[variant.label, variant.clock, variant.dialect] for variant in job.variants]
     loaded = [reference.ephemerides.get(job.ephemeris(variant)) for variant in job.variants]
     return {
-        "software": software(),
+        "software": software_of("pipeline.engine.steps"),
         "settings": json_digest([_settings(job), variants, _shares_given_estimate(job)]),
         "par file": digest("\n".join([job.source.par.path.name, *job.source.par.lines]).encode(errors="replace")),
         "noise dictionary": json_digest(dict(job.noise)),

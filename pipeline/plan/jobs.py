@@ -1,16 +1,20 @@
 """One pulsar's share of a run: its files and every setting that bears on its result."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ...data_catalog.sites import site_table
 from ...timing.errors import PtaflowError, UsageError
+from ...timing.formats.tim.includes import included_by
 from ...timing.observatory.sites import Site, SiteTable
 from ..config import Config
 from ..release.discovery import Source
 from ..release.noise_files import read_dictionaries
 from .configured_sites import configured_sites
 from .variants import Variant
+
+_SHORT_FILE, _BYTES_A_LINE = 20_000, 150
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,15 @@ class Job:
 
     def ephemeris(self, variant: Variant) -> str:
         return variant.ephemeris or self.source.par.ephemeris
+
+    def likely_toas(self) -> int:
+        """Guess their number from the sizes of the tim files. Only a short file is looked into for its includes."""
+        size = 0
+        for tim in (part.source.tim for part in self.parts):
+            with suppress(OSError, PtaflowError):
+                size += (own := tim.stat().st_size)
+                size += sum(file.stat().st_size for file in included_by(tim)) if own < _SHORT_FILE else 0
+        return size // _BYTES_A_LINE
 
     def site_table(self, dialect: str) -> SiteTable:
         settled = {alias.lower() for site in self.config.sites.values() for alias in site.aliases}

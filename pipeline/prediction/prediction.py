@@ -15,8 +15,8 @@ from ...timing.terms import TERMS
 from ...timing.terms.plasma.chromatic import CHROMATIC
 from ...timing.terms.secular import SECULAR
 from ..astropy_values import time_of
-from ..engine.task_guard import keep_freed_memory, one_thread
 from ..stages.columns import delays_from
+from ..threads import one_thread
 from .station import Phases, Station
 
 if TYPE_CHECKING:
@@ -45,7 +45,6 @@ class Prediction:
         self._phases = Phases(np.empty(size), np.empty(size))
         arrival, provisional = np.empty((2, size)), np.empty(size, dtype=bool)
         terms = _terms_to_barycentre(station.model.dialect)
-        keep_freed_memory()
         with one_thread():
             for rows, chunk in station.chunks(self._mjd, self._frequency):
                 phases, delays = station.phases_of(chunk), delays_from(chunk)

@@ -14,11 +14,11 @@ from ...timing.model.pulse_numbers import needs_absolute_phase
 from ...timing.numerics.twofloat import TwoFloat
 from ..config import Config, with_options
 from ..config.loading import load_settings
-from ..engine.task_guard import one_thread
 from ..plan.configured_sites import configured_sites
 from ..plan.reference_data import load_reference
 from ..release.discovery import open_par
 from ..stages.ingest import read_model
+from ..threads import one_thread
 from .assumptions import assumptions
 from .folding import write_folding_file
 from .inputs import as_frequency, as_mjd, as_site

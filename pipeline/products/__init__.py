@@ -1,1 +1,1 @@
-"""What is collected across pulsars, variants and runs."""
+"""How a pulsar's result differs between variants, and between runs."""

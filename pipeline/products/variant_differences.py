@@ -5,19 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...timing.array.ephemeris_difference import explain
-from ...timing.array.ephemeris_errors import PARAMETERS, PARTS
-from ...timing.array.summary import SignalSummary
-from ...timing.constants import KILOMETRE
 from ...timing.fitting.ranges import differences_of
 from ...timing.numerics.arrays import weighted_rms
 from ...timing.numerics.twofloat import TwoFloat
-from ...timing.observatory.ephemeris import Ephemeris
-from ..stages.columns import AXES
 from ..store.hierarchy import Group
 from ..store.schema import Variable
 
-EPHEMERIS_STEP = 10.0  # days
 DIFFERENCES = ("delay_difference", "residual_prefit_difference", "residual_difference", "parameter_shift")
 DIFFERENCE_ATTRIBUTES = (
     *("chi2_change", "log_likelihood_change", "rms_difference_prefit", "rms_difference", "rms_delay_difference"),
@@ -100,28 +93,4 @@ def difference_attributes(
         "rms_delay_difference": values["delay_difference"][variant].T.compress(used, axis=1).std(axis=1).tolist(),
         "largest_shift": float(shifts.max(initial=0.0)),
         "largest_shift_parameter": values["parameter"][np.argmax(shifts)] if shifts.any() else "",
-    }
-
-
-def earth_differences(ephemerides: Sequence[Ephemeris], first: float, last: float) -> dict[str, Any]:
-    """The Earth's place relative to the barycentre in each ephemeris, less that in the first."""
-    mjd = np.arange(np.ceil(first), last, EPHEMERIS_STEP)
-    positions = np.array([ephemeris.position("earth", mjd, 0 * mjd).T for ephemeris in ephemerides]) / KILOMETRE
-    return {
-        "ephemeris_time": mjd,
-        "ephemeris_mjd": mjd,
-        "axis": AXES,
-        "earth_position_difference": positions - positions[0],
-    }
-
-
-def explained_differences(ephemerides: Sequence[Ephemeris], summaries: Sequence[SignalSummary]) -> dict[str, Any]:
-    """`summaries` are the pulsars' under the first."""
-    found = [explain(summaries, ephemerides[0], ephemeris) for ephemeris in ephemerides]
-    return {
-        "ephemeris_part": [*PARTS, "unexplained"],
-        "ephemeris_parameter": [parameter.name for parameter in PARAMETERS],
-        "ephemeris_difference_chi2": np.array([each.chi_squared for each in found]),
-        "ephemeris_difference_share": np.array([each.shares for each in found]),
-        "ephemeris_difference": np.array([each.values for each in found]),
     }

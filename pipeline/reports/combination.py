@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .array_results import TextTable
+from ..accounts import TextTable
 
 Rows = Mapping[str, Mapping[Any, Any]]  # each pulsar's attributes
 

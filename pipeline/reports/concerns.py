@@ -1,13 +1,12 @@
 """What in a store needs a person's attention, the gravest first and like with like."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-Level = Literal["error", "warning", "note"]
+from ..accounts import POOR_FIT, Account, Concern, Level
+
 Attributes = Mapping[Any, Any]
-POOR_FIT = 2.0  # χ²/dof
 LEVELS = ("error", "warning", "note")
 # How those of a pulsar's warnings start that are graver than the rest, and those that are no cause for worry.
 _GRAVE = ("phase connection is lost", "the fit did not converge")
@@ -16,16 +15,8 @@ _TELLING = re.compile(r"\S+\.(clk|dat)$|BIPM|tempo2")
 _ROUTINE = ("held at its value, because no TOA", "JUMP … selects no TOA")
 
 
-@dataclass(frozen=True)
-class Concern:
-    level: Level
-    title: str
-    accounts: dict[str, str] = field(default_factory=dict)  # by pulsar or product; none if the title says it all
-    is_quoted: bool = False  # the title is taken from the accounts, which so stand alone
-
-
 def status_of(pulsar: Attributes) -> str:
-    """Of a comparison, the first that is not ok."""
+    """In a comparison, the first status that is not ok stands for all."""
     states = [variant["status"] for variant in pulsar.get("variants", [pulsar])]
     return "stale" if pulsar["stale"] else next((state for state in states if state != "ok"), "ok")
 
@@ -38,12 +29,9 @@ def warnings_of(pulsar: Attributes) -> list[str]:
     return list(dict.fromkeys(note for variant in pulsar.get("variants", [pulsar]) for note in variant["warnings"]))
 
 
-def concerns(
-    root: Attributes, pulsars: Mapping[str, Attributes], array: Attributes | None, search: Attributes | None = None
-) -> list[Concern]:
-    """A search judges the fit of its pulsars itself, with their red noise."""
+def concerns(root: Attributes, pulsars: Mapping[str, Attributes], accounts: Sequence[Account]) -> list[Concern]:
     found = []
-    if not root.get("complete") or (array and array["stale"]):
+    if not root.get("complete"):
         found.append(
             Concern("error", "the last run has not finished, so the array's products are stale. Run it again.")
         )
@@ -51,11 +39,11 @@ def concerns(
     for title, is_kept in (("failed", False), ("failed (its last good result is kept, marked stale)", True)):
         if causes := {name: cause for name, cause in failures.items() if (name in pulsars) == is_kept}:
             found.append(Concern("error", title, causes))
-    found += [Concern("warning", note) for part in (search or {}, root) for note in part.get("warnings", ())]
-    found += _fit_quality(pulsars if search is None else {}) + _grouped_warnings(pulsars)
-    if array and array["left_out"]:
-        reasons = {product: f"{reason}." for product, reason in array["left_out"].items()}
-        found.append(Concern("note", "products of the array are left out", reasons))
+    found += [concern for account in accounts for concern in account.concerns]
+    found += [Concern("warning", note) for note in root.get("warnings", ())]
+    if not any(account.judges_fits for account in accounts):
+        found += _fit_quality(pulsars)
+    found += _grouped_warnings(pulsars)
     return sorted(found, key=lambda concern: LEVELS.index(concern.level))
 
 

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..engine.store_update import RunResult, counts_of
-from ..store.hierarchy import Group
-from .search_results import details, headline
+from ..accounts import Account, Line, TextTable
+from ..engine.result import RunResult, counts_of
 from .shared_causes import shared_causes
 
 _MOST_CHARACTERS = 1000
@@ -19,13 +18,13 @@ def night_report(
     pulsars: Mapping[str, Mapping[str, Any]],
     rms_jump: float,
     refreshed: Sequence[str] = (),
-    search: Group | None = None,
+    accounts: Sequence[Account] = (),
 ) -> str:
     """`pulsars` are the attributes of each pulsar now in the store, and `refreshed` the tables that were revised."""
-    changes, doubts = result.changes, search.attributes["warnings"] if search else []
-    counts = counts_of(result)
+    changes, counts = result.changes, counts_of(result)
+    doubts = [concern.title for account in accounts for concern in account.concerns if concern.level != "note"]
     sections = [
-        _text(" ".join([headline(search), *details(search)])) if search else "",
+        *(_block(block) for account in accounts for block in (*account.opening, *account.closing)),
         _table(
             "Failures",
             ["pulsar", "in the store", "cause"],
@@ -86,6 +85,14 @@ def night_report(
     return "\n\n".join([f"# {counts}", f"Store {_text(result.store)}", *filter(None, sections)]) + "\n"
 
 
+def _block(block: Line | TextTable) -> str:
+    if isinstance(block, TextTable):
+        return _grid(block.headers, block.rows)
+    return {"lead": "**{}**", "heading": "## {}", "note": "Note: {}", "plain": "{}"}[block.style].format(
+        _text(block.text)
+    )
+
+
 def _has_jumped(before: float, now: float, factor: float) -> bool:
     return now > before * factor or before > now * factor
 
@@ -95,10 +102,15 @@ def _provisional_before(change: Mapping[str, Any] | None, row: Mapping[str, Any]
 
 
 def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Nothing if it has no rows. A cell that is a list is never cut short."""
+    """A table without rows is left out."""
+    return f"## {title}\n\n{grid}" if (grid := _grid(headers, rows)) else ""
+
+
+def _grid(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A cell that is a list is never cut short."""
     body = [[", ".join(map(_text, c)) if isinstance(c, list) else _text(str(c)) for c in row] for row in rows]
     lines = (f"| {' | '.join(cells)} |" for cells in (headers, ["---"] * len(headers), *body))
-    return "\n".join([f"## {title}", "", *lines]) if body else ""
+    return "\n".join(lines) if body else ""
 
 
 def _text(words: str) -> str:

@@ -17,14 +17,15 @@ from ...timing.constants import YEAR_DAYS
 from ...timing.errors import UsageError
 from ...timing.noise import parameters as noise_parameters
 from ...timing.text import is_number
+from ..accounts import POOR_FIT, Chapter, Concern, Results, TextTable, accounts_of
 from ..notebook.opening import open_store
 from ..notebook.tables import parameter_table
-from ..notebook.variant_views import one_variant, pulsars_of
+from ..notebook.variant_views import one_variant, pulsars_of, store_labels
+from ..registry import analyses
 from ..stages.restored import fitted_model
-from ..store.hierarchy import Group, existing_store
-from . import array_results, combination, search_results, variant_results, web_figures
-from .array_results import TextTable
-from .concerns import LEVELS, POOR_FIT, Concern, concerns, reduced_chi2, status_of, warnings_of
+from ..store.hierarchy import existing_store
+from . import combination, web_figures
+from .concerns import LEVELS, concerns, reduced_chi2, status_of, warnings_of
 from .shared_causes import shared_causes
 
 # A page that has this may be replaced by the next.
@@ -35,13 +36,13 @@ _STYLE = {"axes.titley": 1.0, "font.size": 9, "axes.linewidth": 0.6, "xtick.majo
 
 
 def report(store: str | Path, out: str | Path) -> Path:
-    """Write the page: the search, what needs attention, the array, each pulsar, and provenance. Returns its path."""
+    """Write the page: the results, what needs attention, each pulsar, and provenance. Returns its path."""
     path = Path(out).expanduser()
     if path.is_dir() or (path.exists() and not _is_report(path)):
         raise UsageError(f"{out}: exists and is not a ptaflow report, so it is left alone. Give another file.")
     found, _ = existing_store(store)
     with matplotlib.style.context(["default", _STYLE]):
-        content = _content(open_store(store), found.group("array"), found.group("search"), found.folder.location)
+        content = _content(open_store(store), found.products(), found.folder.location)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template, css = ((files(__package__) / name).read_text("utf-8") for name in ("report.jinja", "report.css"))
     page = environment.from_string(template).render(
@@ -62,17 +63,18 @@ def _is_report(path: Path) -> bool:
     return not start or MARK.encode() in start
 
 
-def _content(tree: xr.DataTree, array: Group | None, search: Group | None, location: str) -> dict[str, Any]:
-    pulsars, provenance = pulsars_of(tree), tree.attrs.get("provenance", {})
+def _content(tree: xr.DataTree, groups: Mapping[str, Results], location: str) -> dict[str, Any]:
+    pulsars, provenance, accounts = pulsars_of(tree), tree.attrs.get("provenance", {}), accounts_of(groups)
     rows = {name: data.attrs for name, data in pulsars.items()}
-    found = concerns(
-        tree.attrs, rows, array.attributes if array else None, search.attributes if search else None
-    ) + _changes(tree)
-    pictures = web_figures.PulsarPictures()
-    ranking = array_results.ranked_variants(array) if array else None
-    labels = array.array("variant").tolist() if array and ranking else []
-    searched = search.array("pulsar").tolist() if search else []
-    has_statistic = bool(array and not search and "gwb_snr" in array and not array_results.noise_shortfall(array))
+    found = concerns(tree.attrs, rows, accounts) + _changes(tree)
+    pages = [analysis.module("page") for analysis in analyses() if analysis.name in groups]
+    chapters = [*_combination(tree, rows), *(chapter for page in pages for chapter in page.chapters(tree, groups))]
+    sheets = web_figures.PulsarPictures()
+
+    def pictures(name: str) -> list[web_figures.Picture]:
+        plots = (plot for page in pages for plot in page.pulsar_plots(tree, groups, name))
+        return [sheets.draw(pulsars[name]), *map(web_figures.picture_of, plots)]
+
     dates = [row[key] for row in rows.values() for key in ("first_mjd", "last_mjd")]
     return {
         "name": location.rstrip("/").rpartition("/")[2],
@@ -80,45 +82,29 @@ def _content(tree: xr.DataTree, array: Group | None, search: Group | None, locat
         "toas": sum(row["toas_used"] for row in rows.values()),
         "years": (max(dates, default=0) - min(dates, default=0)) / YEAR_DAYS,
         "failed": len(tree.attrs.get("failures", ())),
+        "opening": [_drawn(block) for account in accounts for block in account.opening],
         "concerns": {level: [concern for concern in found if concern.level == level] for level in LEVELS},
-        "search": search and _search(tree, search),
-        "background": array_results.background(array) if array and not search else [],
-        "products": _products(tree, has_statistic),
-        "pictures": list(web_figures.array_pictures(tree, has_statistic)),
-        "sources": (sources := combination.source_table(rows)),
-        "tensions": combination.tension_table(rows),
-        "site_pictures": list(web_figures.site_pictures(tree)) if sources else [],
-        "ranking": ranking,
-        "doubt": array_results.doubt_of_ranking(array) if array and ranking and not search else None,
-        "baseline": labels[0] if labels else None,
-        "variants": [
-            (
-                label,
-                variant_results.explanation(array, number),
-                array_results.most_changed(array, number),
-                list(web_figures.variant_pictures(tree, label)),
-            )
-            for number, label in enumerate(labels)
-            if number and array
-        ],
+        "chapters": [(chapter, list(map(_drawn, chapter.blocks))) for chapter in chapters],
+        "baseline": next(iter(store_labels(tree)), None),
         "anchors": {name: f"pulsar-{number}" for number, name in enumerate(pulsars)},
-        "pulsars": [_pulsar(name, data, pictures.draw(data)) for name, data in pulsars.items()],
-        "searched": {name: pictures.draw_searched(tree, name) for name in searched},
+        "pulsars": [_pulsar(name, data, pictures(name)) for name, data in pulsars.items()],
         "provenance": provenance,
         "config": json.dumps(provenance.get("config", {}), indent=2, ensure_ascii=False),
     }
 
 
-def _search(tree: xr.DataTree, search: Group) -> dict[str, Any]:
-    return {
-        "headline": search_results.headline(search),
-        "details": search_results.details(search),
-        "variants": variant_results.variant_table(search),
-        "verdict": variant_results.verdict(search),
-        "correlations": search_results.correlation_table(search),
-        "pulsars": search_results.pulsar_table(search),
-        "pictures": list(web_figures.search_pictures(tree)),
-    }
+def _drawn(block: Any) -> tuple[str, Any]:
+    """Name a block's kind for the template, and draw its plots."""
+    if not isinstance(block, list):
+        return type(block).__name__, block
+    if block and isinstance(block[0], TextTable):
+        return "tables", block
+    return "pictures", list(map(web_figures.picture_of, block))
+
+
+def _combination(tree: xr.DataTree, rows: combination.Rows) -> list[Chapter]:
+    tables = list(filter(None, (combination.source_table(rows), combination.tension_table(rows))))
+    return [Chapter("Combination", [tables, list(web_figures.site_plots(tree))])] if tables else []
 
 
 def _changes(tree: xr.DataTree) -> list[Concern]:
@@ -134,30 +120,6 @@ def _changes(tree: xr.DataTree) -> list[Concern]:
     fresh = {name: f"{change['new_outliers']} new." for name, change in changes.items() if change.get("new_outliers")}
     titles = {"parameters moved in the last run": moved, "the last run found new outliers": fresh}
     return [Concern("warning", title, accounts) for title, accounts in titles.items() if accounts]
-
-
-def _products(tree: xr.DataTree, with_statistic: bool) -> list[TextTable]:
-    if "array" not in tree.children:
-        return []
-    array, tables = one_variant(tree.children["array"].to_dataset()), []
-
-    def measured(name: str, k: int) -> str:
-        return f"{array[name].values[k]:.3g} ± {array[f'{name}_uncertainty'].values[k]:.2g}"
-
-    if with_statistic:
-        rows = [
-            [
-                orf.replace("hellings_downs", "Hellings–Downs"),
-                measured("gwb_amplitude_squared", k),
-                *(f"{array[name].values[k]:.1f}" for name in ("gwb_snr", "joint_snr")),
-            ]
-            for k, orf in enumerate(array["orf"].values)
-        ]
-        tables.append(TextTable(["correlation", "amplitude²", "S/N", "S/N, fitted together"], rows, (0,)))
-    if "planet_mass_offset" in array:
-        rows = [[planet.title(), measured("planet_mass_offset", k)] for k, planet in enumerate(array["planet"].values)]
-        tables.append(TextTable(["planet", "mass less the assumed, M☉"], rows, (0,)))
-    return tables
 
 
 def _rounded(text: str, sigma: float) -> str:
@@ -181,7 +143,7 @@ def _noise(data: xr.Dataset) -> TextTable:
     return TextTable(["noise parameter", "value", "uncertainty", "unit"], rows, (0, 3))
 
 
-def _pulsar(name: str, data: xr.Dataset, picture: web_figures.Picture) -> dict[str, Any]:
+def _pulsar(name: str, data: xr.Dataset, pictures: list[web_figures.Picture]) -> dict[str, Any]:
     row, table = data.attrs, parameter_table(one_variant(data))
     shown = table[~table.index.str.startswith("DMX_")]
     parameters = [
@@ -204,7 +166,7 @@ def _pulsar(name: str, data: xr.Dataset, picture: web_figures.Picture) -> dict[s
         "years": (row["last_mjd"] - row["first_mjd"]) / YEAR_DAYS,
         "reduced": reduced_chi2(row),
         "warnings": warnings_of(row),
-        "picture": picture,
+        "pictures": pictures,
         "parameters": TextTable(["parameter", "value", "uncertainty", "unit", "change, σ"], parameters, (0, 1, 3)),
         "noise": _noise(one_variant(data)),
         "dmx": len(table) - len(shown),

@@ -9,10 +9,8 @@ from ...timing.terms.astrometry import barycentric_frequency, finite_frequency
 from ...timing.terms.state import State
 from ..plan.reference_data import Reference
 from .columns import Columns, Pulsar, delay_values, delays_from, geometry_values, toas_from
-from .stopwatch import timed
 
 
-@timed("barycentre")
 def barycentre(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The observatory's place in the solar system, and every delay between it and the pulsar's own barycentre."""
     model, toas, system = pulsar.model, toas_from(chunk), reference.ephemeris(pulsar.ephemeris).system

@@ -3,10 +3,8 @@
 from ...timing.model.evaluation import apply_terms
 from ..plan.reference_data import Reference
 from .columns import Columns, Pulsar, delay_values, state_from
-from .stopwatch import timed
 
 
-@timed("binary")
 def binary_delay(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The delay of the pulsar's orbit."""
     if "BINARY" not in pulsar.model:

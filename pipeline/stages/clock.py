@@ -15,10 +15,8 @@ from ...timing.toas import Toas
 from ..config import Config
 from ..plan.reference_data import Reference
 from .columns import Columns, Pulsar, delay_values, toas_from
-from .stopwatch import timed
 
 
-@timed("clock")
 def correct_clock(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """From the site's clock to the model's realisation of TT, with the chain of files that led there."""
     choice = clock_choice(pulsar.model.parameters, pulsar.model.dialect.clocks)

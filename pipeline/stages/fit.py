@@ -133,9 +133,10 @@ def solve_numbered(
 
 
 def signal_summary(fit: Fit, system: SolarSystem, config: Config) -> SignalSummary:
-    direction = initial_direction(fit.model)
-    planets = planets_along(system, fit.measurements.toas, direction, config.array.planets)
-    return summarise(fit, direction, planets, config.array.harmonics)
+    """Reduce the fit to what the array's products need, while its factorisation is at hand."""
+    direction, settings = initial_direction(fit.model), config.analyses["array"]
+    planets = planets_along(system, fit.measurements.toas, direction, settings.planets)
+    return summarise(fit, direction, planets, settings.harmonics)
 
 
 def fit_options(config: Config, missing: tuple[str, ...]) -> FitOptions:

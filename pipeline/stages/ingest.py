@@ -29,7 +29,6 @@ from ..plan.jobs import Job
 from ..plan.variants import Variant, ephemeris_label
 from ..release.discovery import ParFile
 from .columns import Columns, Pulsar, toa_values
-from .stopwatch import timed
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,6 @@ class Ingested:
         return [toa_values(toas.take(slice(start, start + size))) for start in range(0, len(toas), size)]
 
 
-@timed("ingest")
 def ingest(job: Job, report: Report | None = None, tim: TimFile | None = None) -> Ingested:
     """Every problem in the files is raised at once. Those and the warnings also go to `report`.
 

@@ -5,10 +5,8 @@ import numpy as np
 from ...timing.model.evaluation import apply_terms, column, pulse_phase
 from ..plan.reference_data import Reference
 from .columns import Columns, Pulsar, delay_values, state_from
-from .stopwatch import timed
 
 
-@timed("phase")
 def pulse_phases(chunk: Columns, pulsar: Pulsar, reference: Reference) -> Columns:
     """The terms that follow the orbit, and the phase of each pulse."""
     state = state_from(chunk, pulsar)

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from ...timing.errors import PtaflowError, UsageError
 from .flushing import flush, flush_trees
-from .search_schema import SHARES
+from .group_metadata import METADATA
 
 # Holds the lock and unfinished writes. It is the only part of a store that is not Zarr.
 WORK = ".ptaflow"
@@ -156,8 +156,7 @@ class LocalFolder:
     def _recover(self) -> None:
         """Put back any group that was moved aside for a replacement that never came."""
         replaced = self.root / WORK / "replaced"
-        parents = ("pulsars", SHARES)
-        for aside in [p for top in replaced.glob("*") for p in (top.iterdir() if top.name in parents else [top])]:
+        for aside in [p for top in replaced.glob("*") for p in ([top] if (top / METADATA).exists() else top.iterdir())]:
             if not (target := self.root / aside.relative_to(replaced)).exists():
                 aside.rename(target)
         for leftover in (replaced, *(self.root / WORK).glob("draft-*")):

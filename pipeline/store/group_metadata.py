@@ -11,9 +11,27 @@ from dataclasses import dataclass
 from typing import Any
 
 METADATA = "zarr.json"
-to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False, allow_nan=False).encode
+# JSON has no such numbers, so they are written as the text that Zarr has for them in a fill value.
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
 _first_value = json.JSONDecoder().raw_decode
 _END = "}}}"  # of the members, of what holds them, and of the group
+
+
+def to_json(value: Any) -> str:
+    try:
+        return _encode(value)
+    except ValueError:
+        return _encode(json.loads(json.dumps(value), parse_constant=str))
+
+
+def with_numbers(value: Any) -> Any:
+    """Turn back into numbers what `to_json` had to write as text."""
+    if isinstance(value, dict):
+        return {key: with_numbers(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(with_numbers, value))
+    return float(value) if value in _NOT_FINITE else value
 
 
 @dataclass(frozen=True)
@@ -36,13 +54,15 @@ class GroupMetadata:
         if lines and lines.pop() == _END:
             with suppress(ValueError):
                 return cls(cls._parse_whole(first + _END).attributes, dict(map(_member, lines)))
-        return cls._parse_whole(content)
+        return cls._parse_whole(content.decode())
 
     @classmethod
-    def _parse_whole(cls, content: str | bytes) -> "GroupMetadata":
+    def _parse_whole(cls, content: str) -> "GroupMetadata":
         """However it is laid out."""
         try:
             found = json.loads(content)
+            if 'NaN"' in content or 'Infinity"' in content:
+                found["attributes"] = with_numbers(found["attributes"])
             attributes, members = {**found["attributes"]}, (found.get("consolidated_metadata") or {}).get("metadata")
             return cls(attributes, members and {path: to_json(member) for path, member in members.items()})
         except (LookupError, TypeError, AttributeError):

@@ -13,12 +13,9 @@ from ...timing.errors import PtaflowError, UsageError
 from .folders import WORK, Draft, Folder, LocalFolder
 from .group_metadata import METADATA, GroupMetadata
 from .schema import FORMAT_VERSION, Contents
-from .search_schema import SHARES
-from .zarr_format import Region, encode_group, is_whole, read_array
+from .zarr_format import encode_group, is_whole, read_array
 
 MARK = "ptaflow"
-# The groups that are collected from all the pulsars.
-PRODUCTS = ("array", "search")
 
 
 @dataclass(frozen=True)
@@ -53,14 +50,14 @@ class Group:
         try:
             return dict(json.loads(self.members[name]))
         except ValueError:
-            raise self._damaged(name) from None
+            raise self.damaged(name) from None
 
-    def array(self, name: str, variant: int = 0, region: Region | None = None) -> np.ndarray:
+    def array(self, name: str, variant: int = 0) -> np.ndarray:
         metadata = self.metadata_of(name)
         try:
-            values = read_array(metadata, partial(self._read, name), region)
+            values = read_array(metadata, partial(self._read, name))
         except (FileNotFoundError, RuntimeError, ValueError):
-            raise self._damaged(name) from None
+            raise self.damaged(name) from None
         return values[variant, ...] if name != "variant" and metadata["dimension_names"][:1] == ["variant"] else values
 
     def is_whole(self) -> bool:
@@ -74,7 +71,7 @@ class Group:
         except PtaflowError:
             return False
 
-    def _damaged(self, name: str) -> PtaflowError:
+    def damaged(self, name: str) -> PtaflowError:
         return PtaflowError(f"{self.folder.location}: {self.path}/{name} is damaged. Run again, which will redo it.")
 
     def _read(self, name: str, key: str) -> bytes:
@@ -84,7 +81,6 @@ class Group:
 @dataclass(frozen=True)
 class Store:
     folder: Folder
-    leaves_drafts: bool = False  # for workers on the run's own machine: see `offer`
 
     @classmethod
     def at(cls, location: str | Path) -> "Store":
@@ -123,7 +119,22 @@ class Store:
         return [name for name in self.folder.names(parent) if name != METADATA and not name.startswith(".")]
 
     def pulsars(self, parent: str = "pulsars") -> dict[str, Group]:
-        return {name: group for name in self.pulsar_names(parent) if (group := self.group(f"{parent}/{name}"))}
+        return {
+            name: group for name in self.pulsar_names(parent) if (group := self.group(f"{parent}/{name}".lstrip("/")))
+        }
+
+    def top_groups(self) -> dict[str, Group]:
+        """The groups below the root. One that holds groups has no arrays."""
+        return self.pulsars("")
+
+    def products(self) -> dict[str, Group]:
+        """The groups that the analyses have collected."""
+        return {name: group for name, group in self.top_groups().items() if group.members and name != "runs"}
+
+    def all_groups(self) -> list[Group]:
+        """Every group but the root, each before those that it holds."""
+        tops = self.top_groups().values()
+        return [group for top in tops for group in (top, *(() if top.members else self.pulsars(top.path).values()))]
 
     def history(self) -> list[dict[str, Any]]:
         """The record of each finished run, the oldest first."""
@@ -134,7 +145,7 @@ class Store:
         """Until `finish`, readers list the groups for themselves, and the array's products are marked stale."""
         self._write_root({**attributes, "complete": False}, None)
         self.make_parent("pulsars")
-        for product in filter(None, map(self.group, PRODUCTS)):
+        for product in self.products().values():
             self.update(product, stale=True)
 
     def make_parent(self, path: str) -> None:
@@ -146,8 +157,8 @@ class Store:
         self.folder.replace(path, list(encode_group(contents, chunk_size)))
 
     def offer(self, path: str, contents: Contents, chunk_size: int) -> Draft | None:
-        """Write it, or with `leaves_drafts` give a draft, which the run flushes along with others and places."""
-        if self.leaves_drafts and isinstance(self.folder, LocalFolder):
+        """Write a draft, for the caller to flush along with others and to place. On S3 the group is written now."""
+        if isinstance(self.folder, LocalFolder):
             return self.folder.draft(path, list(encode_group(contents, chunk_size)))
         self.write(path, contents, chunk_size)
         return None
@@ -159,15 +170,15 @@ class Store:
         }
         return self._describe(group.path, GroupMetadata(merged, group.metadata.members))
 
-    def remove_pulsars(self, names: Iterable[str], parent: str = "pulsars") -> None:
-        for name in names:
-            self.folder.remove(f"{parent}/{name}")
+    def remove(self, *paths: str) -> None:
+        """Remove these groups, where they are there. The root has the empty path, and is never removed."""
+        for path in filter(None, paths):
+            self.folder.remove(path)
 
-    def finish(self, attributes: Mapping[str, Any], pulsars: Mapping[str, Group]) -> None:
-        """Gather all metadata at the root, so that the store opens with one read."""
-        members = {parent: GroupMetadata({}, {}).text() for parent in ("pulsars", SHARES) if self.group(parent)}
-        others = [*self.pulsars(SHARES).values(), *map(self.group, (*PRODUCTS, "runs"))]
-        for group in filter(None, [*pulsars.values(), *others]):
+    def finish(self, attributes: Mapping[str, Any], groups: Iterable[Group]) -> None:
+        """Gather the metadata of `groups` at the root, so that the store opens with one read."""
+        members = {}
+        for group in groups:
             members[group.path] = GroupMetadata(group.attributes, {}).text()
             members |= {f"{group.path}/{name}": text for name, text in group.members.items()}
         self._write_root({**attributes, "complete": True}, members)

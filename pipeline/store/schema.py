@@ -110,7 +110,8 @@ residual_difference | toa | s | Post-fit residual less the baseline's
 parameter_shift | parameter | 1 | Fitted value less the baseline's, over the baseline's uncertainty
 """)
 
-ARRAY = parse_table("""
+# The attributes of a pulsar that sum up its fit, as the columns of a table of pulsars.
+SUMMARY = parse_table("""
 pulsar | pulsar | 1 | Pulsar
 status | pulsar | 1 | ok, not converged, phase lost, or stale (kept from an earlier run)
 dialect | pulsar | 1 | Dialect
@@ -131,60 +132,12 @@ degrees_of_freedom | pulsar | 1 | Measurements less fitted parameters
 log_likelihood | pulsar | 1 | ln L at the fitted values
 converged | pulsar | 1 | Whether the fit converged
 phase_connected | pulsar | 1 | Whether the fit kept phase connection
-time | time | DATE | Middle of a bin of the common grid
-mjd | time | d | Middle of a bin of the common grid (MJD)
-residual | pulsar time | s | Mean post-fit residual in the bin
-uncertainty | pulsar time | s | Its uncertainty
-pair_first | pair | 1 | One pulsar of the pair
-pair_second | pair | 1 | The other
-separation | pair | deg | Angle between them
-correlation | pair | 1 | Weighted correlation coefficient of their binned residuals
-shared_bins | pair | 1 | Bins that both have
-common_log10_amplitude | | 1 | log₁₀ of the likeliest strain amplitude of a common red process
-common_log10_amplitude_interval | bound | 1 | Where ln L is within 1/2 of its peak
-common_log_likelihood_ratio | | 1 | ln L with that process less ln L without
-pair_correlation | pair | 1 | Estimate of amplitude² times the overlap function
-pair_correlation_uncertainty | pair | 1 | Its uncertainty if the pulsars are not correlated
-binned_separation | angle_bin | deg | Mean separation of a bin of pairs
-binned_correlation | angle_bin | 1 | Their mean pair_correlation
-binned_correlation_uncertainty | angle_bin | 1 | Its uncertainty
-orf | orf | 1 | Overlap reduction function
-gwb_amplitude_squared | orf | 1 | Optimal statistic: squared strain amplitude at one cycle a year
-gwb_amplitude_squared_uncertainty | orf | 1 | Its uncertainty if there is no such correlation
-gwb_snr | orf | 1 | Their ratio
-joint_amplitude_squared | orf | 1 | The same, with all three fitted together
-joint_amplitude_squared_uncertainty | orf | 1 | Its uncertainty
-joint_snr | orf | 1 | Their ratio
-scrambled_snr | scramble | 1 | Hellings-Downs S/N with the pulsars at random places
-scramble_p_value | | 1 | (1 + scrambles that reach the true S/N) / (1 + scrambles)
-signal_mjd | signal_time | d | Date of the clock signal and the barycentre offset (MJD)
-signal_time | signal_time | DATE | Date of the clock signal and the barycentre offset
-clock_signal | signal_time | s | Reference time scale less the pulsars' own, without its quadratic
-clock_signal_uncertainty | signal_time | s | Its uncertainty
-clock_signal_covariance | signal_time signal_time2 | s² | Its covariance
-axis | axis | 1 | ICRS axis
-barycentre_offset | signal_time axis | km | The barycentre less the ephemeris's, without its quadratic
-barycentre_offset_uncertainty | signal_time axis | km | Its uncertainty
-planet | planet | 1 | Planet, with its moons
-planet_mass_offset | planet | M☉ | Its mass less the one assumed
-planet_mass_offset_uncertainty | planet | M☉ | Its uncertainty
-variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
-term | term | 1 | Term of the timing model
 chi2_change | pulsar | 1 | Chi-squared less the baseline's
 log_likelihood_change | pulsar | 1 | ln L less the baseline's
 rms_difference_prefit | pulsar | s | Weighted rms of the pre-fit residuals less the baseline's
 rms_difference | pulsar | s | The same after the fit
-rms_delay_difference | pulsar term | s | Rms of a delay less the baseline's, about its mean
 largest_shift | pulsar | 1 | Largest shift of a parameter from the baseline, in sigma
 largest_shift_parameter | pulsar | 1 | That parameter
-ephemeris_mjd | ephemeris_time | d | Date of earth_position_difference (MJD)
-ephemeris_time | ephemeris_time | DATE | Date of earth_position_difference
-earth_position_difference | ephemeris_time axis | km | The Earth's barycentric position less the baseline's
-ephemeris_difference_chi2 | | 1 | Chi-squared that this difference adds on average, after the timing fits and under the baseline's noise
-ephemeris_part | ephemeris_part | 1 | Part of the model of an ephemeris's errors, or unexplained
-ephemeris_difference_share | ephemeris_part | 1 | Its share of that chi-squared
-ephemeris_parameter | ephemeris_parameter | 1 | Parameter of that model
-ephemeris_difference | ephemeris_parameter | mixed | Its fitted value less the baseline's, in rad/yr, solar masses or radians; 0 if not needed
 """)
 
 RUNS = parse_table("""

@@ -6,7 +6,7 @@ The zarr library takes about 7 ms an array, which on a real release is more than
 
 import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -20,8 +20,6 @@ from .schema import Contents
 _CHUNKED = {"toa": 1, "flag_row": 32}
 # Smaller chunks than this would only make more files.
 LEAST_CHUNK = 1000
-# The start and the stop along each axis.
-Region = Sequence[tuple[int, int]]
 
 
 def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, bytes]]:
@@ -49,23 +47,19 @@ def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, byt
     yield METADATA, GroupMetadata(own, members).text().encode()
 
 
-def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes], region: Region | None = None) -> np.ndarray:
-    """One array that `encode_group` wrote, or a region of it. `read` gives a file of its folder."""
+def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.ndarray:
+    """One array that `encode_group` wrote. `read` gives a file of its folder."""
     shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
     kind = metadata["data_type"]
     if isinstance(kind, dict):
         kind = f"U{kind['configuration']['length_bytes'] // 4}"
     dtype = np.dtype(object) if kind == "string" else np.dtype(kind).newbyteorder("<")
-    region = region or [(0, size) for size in shape]
-    firsts = [start // chunk for (start, _), chunk in zip(region, chunks, strict=True)]
-    counts = [-(-stop // chunk) - start // chunk for (start, stop), chunk in zip(region, chunks, strict=True)]
+    counts = [-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True)]
     values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
     for index in np.ndindex(*counts):
-        content = read(".".join(["c", *(str(first + k) for first, k in zip(firsts, index, strict=True))]))
         place: Any = (*(slice(k * chunk, (k + 1) * chunk) for k, chunk in zip(index, chunks, strict=True)), ...)
-        values[place] = zarr_codecs.decode(content, metadata["codecs"], dtype, chunks)
-    spans = zip(region, chunks, strict=True)
-    wanted: Any = (*(slice(start % chunk, start % chunk + stop - start) for (start, stop), chunk in spans), ...)
+        values[place] = zarr_codecs.decode(read(".".join(["c", *map(str, index)])), metadata["codecs"], dtype, chunks)
+    wanted: Any = (*map(slice, shape), ...)
     return values[wanted].astype(object) if dtype.kind == "U" else values[wanted]
 
 

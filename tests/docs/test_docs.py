@@ -6,8 +6,8 @@ import runpy
 import pytest
 from support import ROOT
 
-from ptaflow.pipeline.config import TABLES
-from ptaflow.pipeline.config.section import Section
+from ptaflow.pipeline.config import TABLES, Config
+from ptaflow.pipeline.config.section import AnalysisSettings, Section
 
 README = ROOT / "README.md"
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -35,7 +35,8 @@ def test_a_generated_page_is_current(topic):
 
 
 def test_no_table_of_the_configuration_is_left_off_the_page_of_settings():
-    assert set(TABLES.values()) == set(Section.__subclasses__())
+    tables = {*Section.__subclasses__(), *AnalysisSettings.__subclasses__()} - {AnalysisSettings, Config.__base__}
+    assert set(TABLES.values()) == tables | {Config}
 
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)

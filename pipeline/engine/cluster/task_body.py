@@ -1,60 +1,69 @@
-"""What every dask task does around its own step: check the software, get the run's data, and time the stages."""
+"""What a dask task does on its worker: one step, for each pulsar of a partition."""
 
 import pickle
 import threading
-import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from distributed import get_worker
-from distributed.metrics import context_meter
 from distributed.utils import sync
 
-from ...plan.fingerprint import software
 from ...plan.reference_data import Reference
-from ...stages.stopwatch import recording
+from ...plan.software import software
 from ...store.hierarchy import Store
-from ..task_guard import Failure, guarded
+from ..interruption import within
+from ..machine import keep_freed_memory
+from ..outcomes import Failure, computed, failures_among, placed
+from ..workers import Task
 
-# The entry of the scheduler's metadata that holds each run's reference data and store, by the name of its client.
-RUNS = "ptaflow-runs"
-# Called with the reference data, the store, and the values of the tasks that it depends on.
-Step = Callable[..., Any]
 _FETCHING = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Done:
-    value: Any
-    seconds: dict[str, dict[str, float]]  # by stage, of this task and of each that led to it
+class Run:
+    """What every task needs. A worker fetches it once from the scheduler's metadata, and so needs no files for it."""
+
+    reference: Reference
+    store: Store
+    minutes: float  # the time limit of one pulsar's step
+    owns_workers: bool
 
 
-class Unfinished(Done):
-    """A value that stays on its worker for further tasks. The driver learns the class without fetching it."""
+class Troubled(dict[str, Any]):
+    """A partition in which some pulsars have failed. A client learns a result's class without fetching it."""
 
 
-def perform(expected: str, run: str, rest: str, step: bytes, *inputs: Done) -> Done:
-    """`step` comes pickled, so that neither the scheduler nor a worker with other software has to load it."""
+def perform(
+    expected: str,
+    run: tuple[str, ...],
+    step: Callable[..., Any],
+    values: Mapping[str, Any] | None,
+    earlier: Sequence[Mapping[str, Any]],
+) -> dict[str, Any]:
+    """Call `step` for each name, with the reference data, the store, and its value here or in each earlier result."""
+    partitions = [values] if values else earlier
     if software() != expected:
-        return Done(
-            Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all."), {}
-        )
+        mismatch = Failure(f"a worker has ptaflow {software()}, and this run {expected}. Install the same on all.")
+        return Troubled.fromkeys(partitions[0], mismatch)
     with _FETCHING:
-        shared = _shared(run)
-    with recording(rest) as seconds:
-        value = guarded(pickle.loads(step), *shared, *(given.value for given in inputs))
-    for stage, spent in seconds.items():
-        context_meter.digest_metric(stage, spent, "seconds")  # for the dashboard's fine performance metrics
-    record = {task: times for given in inputs for task, times in given.seconds.items()} | {
-        uuid.uuid4().hex: {**seconds}
-    }
-    return Unfinished(value.value, record) if isinstance(value, Unfinished) else Done(value, record)
+        given = _fetch(run)
+    if given.owns_workers:
+        keep_freed_memory()
+    call = partial(computed, step, given.reference, given.store)
+    outcomes = placed(
+        {name: within(given.minutes, partial(call, *(each[name] for each in partitions))) for name in partitions[0]}
+    )
+    return Troubled(outcomes) if failures_among(outcomes) else outcomes
+
+
+def call_task(reference: Reference, store: Store, task: Task) -> Any:
+    return task(reference, store)
 
 
 @lru_cache(maxsize=2)
-def _shared(run: str) -> tuple[Reference, Store]:
-    """From the scheduler and not from another worker, which might freeze with it half sent."""
+def _fetch(keys: tuple[str, ...]) -> Run:
     worker = get_worker()
-    return pickle.loads(sync(worker.loop, worker.scheduler.get_metadata, keys=[RUNS, run]))
+    run: Run = pickle.loads(sync(worker.loop, worker.scheduler.get_metadata, keys=list(keys)))
+    return run

@@ -1,65 +1,85 @@
-"""What the scheduler knows of its workers, and getting rid of one. The functions that take it run in its process."""
+"""Noticing a cluster that cannot do the work, where dask would wait for ever."""
 
+import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
-from distributed import Client, Status
+from distributed import Client
 
 from ....timing.errors import PtaflowError
-from .task_body import RUNS
+from ..machine import check_memory
+from .batch_jobs import JobKeeper
 
 SCHEDULER_GONE = "the dask scheduler has gone. Start it and run again: finished pulsars are kept."
-# How long the scheduler may take to answer, and a worker's nanny to end it.
-ANSWER_SECONDS, _KILL_SECONDS = 60.0, 5.0
+LOOK_SECONDS = 1.0
+# How long the scheduler may take to answer, and how long workers may stay paused with nothing running.
+ANSWER_SECONDS, PAUSED_SECONDS = 60.0, 10.0
 
 
-@dataclass(frozen=True)
-class WorkerState:
-    threads: int  # none while it takes no work, as when it is short of memory
-    silent: float  # seconds since its last heartbeat
-    running: dict[Any, float]  # the seconds that each task had run by then
+class Watch:
+    """It asks the scheduler from a thread of its own, so that one which has frozen holds nothing else up."""
 
+    def __init__(self, client: Client, patience: float, keeper: JobKeeper | None) -> None:
+        """The cluster may be without workers for `patience` seconds."""
+        self._client, self._patience, self._keeper = client, patience, keeper
+        self._trouble: Exception | None = None
+        self._answered = self._staffed = time.monotonic()
+        self._paused_since: dict[str, float] = {}
+        self.threads = 0
+        self.stranded: set[Any] = (
+            set()
+        )  # the keys of tasks that wait on a paused worker, from which dask steals not all
+        self._closed = threading.Event()
+        self._look()
+        threading.Thread(target=self._keep_looking, name="ptaflow-watch", daemon=True).start()
 
-def worker_states(client: Client) -> dict[str, WorkerState]:
-    return {address: WorkerState(*state) for address, state in _ask(client, _states).items()}
+    def check(self) -> None:
+        """Raise if there is no point in waiting for a task."""
+        if self._client.status != "running" or time.monotonic() - self._answered > ANSWER_SECONDS:
+            raise PtaflowError(SCHEDULER_GONE)
+        if self._trouble:
+            raise self._trouble
 
+    def close(self) -> None:
+        self._closed.set()
 
-def eject(client: Client, address: str) -> None:
-    """A thread cannot be interrupted, so its process goes. A nanny, or a local cluster, starts another."""
-    _ask(client, _restart, address)
+    def _keep_looking(self) -> None:
+        while not self._closed.wait(LOOK_SECONDS):
+            try:
+                self._look()
+            except PtaflowError as problem:
+                self._trouble = problem
+            except Exception:  # `check` notices a scheduler that goes on not answering
+                continue
 
+    def _look(self) -> None:
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        self._answered = now = time.monotonic()
+        self.threads = sum(worker["nthreads"] for worker in workers.values())
+        if self._keeper:
+            self._keeper.look([str(worker["name"]) for worker in workers.values()])
+        if workers:
+            self._staffed = now
+            self._look_at_memory(workers, now)
+        elif now - self._staffed > self._patience:
+            raise PtaflowError(
+                f"the cluster has had no worker for {self._patience:.0f} s. Start some, or see the batch jobs' output, "
+                "and run again: finished pulsars are kept."
+            )
 
-def forget_runs(client: Client, own: bool) -> None:
-    """Drop the data of runs whose clients have gone, and with `own` this one's too."""
-    _ask(client, _forget, client.id if own else "")
-
-
-def _ask(client: Client, function: Any, *arguments: Any) -> Any:
-    try:
-        return client.run_on_scheduler(function, *arguments, callback_timeout=ANSWER_SECONDS)
-    except Exception:
-        raise PtaflowError(SCHEDULER_GONE) from None
-
-
-def _states(dask_scheduler: Any) -> dict[str, tuple[Any, ...]]:
-    return {
-        address: (
-            worker.nthreads * (worker.status == Status.running),
-            time.time() - worker.last_seen,
-            {task.key: seconds for task, seconds in worker.executing.items()},
-        )
-        for address, worker in dask_scheduler.workers.items()
-    }
-
-
-async def _restart(address: str, dask_scheduler: Any) -> None:
-    await dask_scheduler.restart_workers(
-        [address], timeout=_KILL_SECONDS, wait_for_workers=False, on_error="return", stimulus_id="ptaflow-timeout"
-    )
-
-
-def _forget(client: str, dask_scheduler: Any) -> None:
-    runs = dask_scheduler.get_metadata([RUNS], {})
-    for name in [name for name in runs if name == client or name not in dask_scheduler.clients]:
-        del runs[name]
+    def _look_at_memory(self, workers: Mapping[str, Any], now: float) -> None:
+        most = max(worker["memory_limit"] or float("inf") for worker in workers.values())
+        check_memory(most, "Start the workers with a higher --memory-limit.")
+        self._paused_since = {
+            address: self._paused_since.get(address, now)
+            for address, worker in workers.items()
+            if worker["status"] == "paused" and not worker["metrics"]["task_counts"].get("executing")
+        }
+        stuck = [address for address, since in self._paused_since.items() if now - since > PAUSED_SECONDS]
+        if len(stuck) == len(workers):
+            raise PtaflowError(
+                f"every worker has paused for lack of memory, with a limit of {most / 1e9:.2g} GB. Give each more, or "
+                "use fewer workers, and run again: finished pulsars are kept."
+            )
+        self.stranded = {key for keys in self._client.processing(stuck).values() for key in keys} if stuck else set()

@@ -1,4 +1,7 @@
-"""`ptaflow demo` from a built wheel, outside the checkout: Prefect's embedded server and a local dask cluster."""
+"""`ptaflow demo` from a built wheel, outside the checkout: Prefect's embedded server and a local dask cluster.
+
+A proxy is set that nothing listens at, with no exception for loopback.
+"""
 
 import os
 import shutil
@@ -11,6 +14,7 @@ from contextlib import closing
 
 import xarray as xr
 from support import ROOT, array_in, pulsar_in
+from support.operations import free_port
 from support.searches import QUICK
 
 from ptaflow.pipeline import run
@@ -37,6 +41,8 @@ def test_the_demo_runs_from_a_wheel_as_a_flow(tmp_path):
     # -S keeps out the editable install's hook, so that a file missing from the wheel is not found in the checkout.
     path = os.pathsep.join([str(installed), sysconfig.get_path("purelib")])
     environment = {**os.environ, "PYTHONPATH": path, "PREFECT_HOME": str(tmp_path / "prefect")}
+    environment = {name: value for name, value in environment.items() if name.lower() != "no_proxy"}
+    environment["http_proxy"] = f"http://127.0.0.1:{free_port()}"
     script = "from ptaflow.flows.cli import main; main()"
     done = subprocess.run(
         [sys.executable, "-S", "-c", script, "demo"], cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -48,8 +54,9 @@ def test_the_demo_runs_from_a_wheel_as_a_flow(tmp_path):
 
     with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as database:
         assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)]
-        tasks = [name for (name,) in database.execute("select name from task_run")]
-    assert any(name.startswith("search J0056+0142") for name in tasks)
+        tasks = dict(database.execute("select name, state_name from task_run"))
+    assert {"ingest-2", "fit-2", "search-parts", "search-collect", "array-collect"} <= tasks.keys()
+    assert set(tasks.values()) == {"Completed"}
     assert "The common process has the amplitude" in done.stdout
 
     store = tmp_path / "ptaflow-demo" / "demo.zarr"

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from support import ZOO_CLOCK, copy_zoo, open_tree
+from support import ROOT, ZOO_CLOCK, copy_zoo, open_tree
 from support.analysis import edit
 
 from ptaflow.pipeline import open_store, run
@@ -104,3 +104,20 @@ pipeline.open_store, pipeline.PulsarTiming, pipeline.export
 assert not {"matplotlib", "prefect"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_pulsar_with_no_position_is_stored_as_strict_json(tmp_path):
+    case = ROOT / "tests" / "data" / "cases" / "no-position"
+    assert run(case, tmp_path / "out", clock_dir=ZOO_CLOCK).ok
+    for path in (tmp_path / "out").rglob("zarr.json"):
+        json.loads(path.read_text(), parse_constant=lambda word, path=path: pytest.fail(f"{word} in {path}"))
+    (pulsar,) = open_store(tmp_path / "out")["pulsars"].children.values()
+    assert np.isnan(pulsar.attrs["declination"])
+    assert run(case, tmp_path / "out", clock_dir=ZOO_CLOCK).processed == {}
+
+
+def test_a_chunk_with_a_wrong_checksum_is_named(small):
+    chunk = small / "pulsars" / "dd" / "residual" / "c.0"
+    chunk.write_bytes(b"x" + chunk.read_bytes()[1:])
+    with pytest.raises(PtaflowError, match="pulsars/dd/residual is damaged"):
+        open_store(small).pta["dd"].residual.load()

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ from support.operations import (
 from ptaflow.data_catalog.iers import C04, PACKAGED
 from ptaflow.pipeline import run
 from ptaflow.pipeline.config import load_config
-from ptaflow.pipeline.engine.store_update import open_update
+from ptaflow.pipeline.engine.store_update import StoreUpdate
 from ptaflow.pipeline.plan import fingerprint
 from ptaflow.pipeline.plan.variants import single_variant
 from ptaflow.pipeline.store.hierarchy import Store
@@ -42,7 +43,7 @@ def night(made_once, tmp_path):
 def planned(release, store, **options):
     """The reasons for each pulsar that a run would redo."""
     config = load_config(release, **options)
-    with open_update(config, single_variant(config), store) as update:
+    with closing(StoreUpdate(config, single_variant(config), store)) as update:
         return {job.name: update.reasons[job.name] for job in update.jobs}
 
 

@@ -9,8 +9,8 @@ from support import SHARED, array_in, needs_releases, open_tree, release_options
 from support.searches import QUICK
 
 from ptaflow.pipeline import compare, run
+from ptaflow.pipeline.analyses.search import results, share
 from ptaflow.pipeline.engine import variant_fits
-from ptaflow.pipeline.search import results, share
 from ptaflow.timing.fitting import fit
 
 SEARCH = {**QUICK, "estimate_noise": True, "red_frequencies": 5, "red_amplitude_prior": [-16, -12]}

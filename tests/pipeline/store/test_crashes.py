@@ -28,8 +28,8 @@ from support.operations import (
 )
 
 from ptaflow.pipeline import run
-from ptaflow.pipeline.engine import local_processes, placing, store_update
-from ptaflow.pipeline.engine.attempts import WORKER_DIED
+from ptaflow.pipeline.engine import outcomes, pool, steps, store_update
+from ptaflow.pipeline.engine.outcomes import WORKER_DIED
 from ptaflow.pipeline.store import folders
 from ptaflow.pipeline.store.hierarchy import Store
 from ptaflow.timing.errors import PtaflowError, UsageError
@@ -209,8 +209,8 @@ def test_nothing_gets_its_name_before_it_is_on_the_disk(nights, store, monkeypat
 
 def test_one_flush_serves_all_the_pulsars_that_wait_for_it(nights, store, monkeypatch):
     flushes = []
-    monkeypatch.setattr(placing, "GATHER_SECONDS", 600)
-    monkeypatch.setattr(placing, "flush_drafts", lambda drafts: flushes.append({draft.key for draft in drafts}))
+    monkeypatch.setattr(pool, "GATHER_SECONDS", 600)
+    monkeypatch.setattr(outcomes, "flush_drafts", lambda drafts: flushes.append({draft.key for draft in drafts}))
     assert_next_run_finishes(store, nights)
     assert flushes == [{"pulsars/bt", "pulsars/isolated-tcb"}]
 
@@ -220,7 +220,7 @@ def test_a_flush_that_fails_keeps_the_old_results(nights, store, monkeypatch):
         raise OSError(errno.EIO, os.strerror(errno.EIO))
 
     with monkeypatch.context() as patch:
-        patch.setattr(placing, "flush_drafts", fail)
+        patch.setattr(outcomes, "flush_drafts", fail)
         result = run(nights.release, store, workers=2)
     assert (list(result.failures), result.processed) == (["bt", "isolated-tcb"], {})
     assert "Input/output error" in result.failures["bt"]
@@ -230,17 +230,17 @@ def test_a_flush_that_fails_keeps_the_old_results(nights, store, monkeypatch):
 
 
 def test_an_interrupted_run_keeps_the_pulsars_that_had_ended(nights, store, monkeypatch):
-    process, begun = local_processes.process, []
+    ingest, begun = steps.ingest, []
 
     def interrupt_the_second(job, *rest):
         begun.append(job.name)
         if len(begun) == 2:
             raise KeyboardInterrupt
-        return process(job, *rest)
+        return ingest(job, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(placing, "GATHER_SECONDS", 600)
-        patch.setattr(local_processes, "process", interrupt_the_second)
+        patch.setattr(pool, "GATHER_SECONDS", 600)
+        patch.setattr(steps, "ingest", interrupt_the_second)
         with pytest.raises(KeyboardInterrupt):
             run(nights.release, store)
     assert run(nights.release, store).unchanged == begun[:1]
@@ -280,7 +280,7 @@ def test_a_second_writer_is_refused_until_the_first_is_killed(nights, store, mon
         time.sleep(600)
 
     with monkeypatch.context() as patch:
-        patch.setattr(local_processes, "process", hang)
+        patch.setattr(steps, "ingest", hang)
         first = FORK.Process(target=lambda: run(nights.release, store, workers=2))
         first.start()
     try:
@@ -302,13 +302,11 @@ def test_a_second_writer_is_refused_until_the_first_is_killed(nights, store, mon
 
 
 def test_a_worker_that_dies_fails_only_its_own_pulsar(nights, store, monkeypatch):
-    process = local_processes.process
-    monkeypatch.setattr(
-        local_processes, "process", lambda job, *rest: kill_self() if job.name == "bt" else process(job, *rest)
-    )
+    ingest = steps.ingest
+    monkeypatch.setattr(steps, "ingest", lambda job, *rest: kill_self() if job.name == "bt" else ingest(job, *rest))
     assert forked(lambda: run(nights.release, store, workers=2)) == 0
     record = Store.at(store).history()[-1]
-    assert (record["failures"], list(record["processed"])) == ({"bt": WORKER_DIED}, ["isolated-tcb"])
+    assert (record["failures"], list(record["processed"])) == ({"bt": WORKER_DIED.message}, ["isolated-tcb"])
     assert_nothing_lost(store, nights)
 
 

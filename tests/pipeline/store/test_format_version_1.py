@@ -1,6 +1,6 @@
-"""A store that the first release wrote, of three zoo pulsars. Every later release must read it and update it.
+"""Stores that the first two releases wrote. Every later release must read them and update them.
 
-Never make the archive again: a new format_version gets an archive of its own.
+Never make the archives again: a new format_version gets an archive of its own.
 """
 
 import zipfile
@@ -8,9 +8,11 @@ import zipfile
 import numpy as np
 import pytest
 from support import ROOT, open_tree
-from support.operations import NAMES, assert_same_results, drop_last_toas, small_release
+from support.combinations import three_arrays
+from support.operations import NAMES, assert_same_results, drop_last_toas, invoke, small_release
+from support.searches import QUICK
 
-from ptaflow.pipeline import run
+from ptaflow.pipeline import open_store, report, run, simulate
 from ptaflow.pipeline.store.hierarchy import Store
 
 
@@ -55,3 +57,32 @@ def test_a_rerun_updates_it_and_keeps_every_variable(store, tmp_path):
     assert layout() >= before
     run(release, tmp_path / "scratch.zarr")
     assert_same_results(store, tmp_path / "scratch.zarr")
+
+
+@pytest.fixture
+def searched(tmp_path):
+    """The second release searched a combination of two simulated releases."""
+    with zipfile.ZipFile(ROOT / "tests" / "data" / "store-version-1-searched-combination.zip") as archive:
+        archive.extractall(tmp_path / "searched.zarr")
+    return tmp_path / "searched.zarr"
+
+
+def test_a_searched_combination_opens_whole_and_is_shown(searched, tmp_path):
+    tree, plain = open_store(searched).load(), open_tree(searched).load()
+    assert set(tree.groups) == set(plain.groups)
+    assert all(set(tree[node.path].variables) >= set(node.variables) for node in plain.subtree)
+    assert len(tree["search_shares"].children) == 3
+    assert tree.pta["J0120-5237"].source.values.tolist() == ["first", "second"]
+    assert tree["search"].common_log10_amplitude.sel(percentile=50) == pytest.approx(-13.64720838)
+    for text in (invoke("show", searched).stdout, report(searched, tmp_path / "page.html").read_text("utf-8")):
+        assert "log₁₀ A = -13.65" in text
+
+
+def test_a_rerun_updates_a_searched_combination(searched, tmp_path):
+    whole, before = simulate(tmp_path / "whole", pulsars=3, toas=72, seed=3, background=2e-14), open_tree(searched)
+    options = {"clock_dir": whole / "clock", "clock": "TT(TAI)", "search": QUICK}
+    result = run(three_arrays(whole, tmp_path)[:2], searched, **options)
+    assert (result.failures, result.searched) == ({}, sorted(before["pulsars"].children))
+    after = open_tree(searched)
+    assert all(set(after[node.path].variables) >= set(node.variables) for node in before.subtree)
+    assert len(Store.at(searched).history()) == 2

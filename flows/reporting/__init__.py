@@ -1,1 +1,0 @@
-"""How Prefect follows a run: its news, the tasks that wait for them, and the process that has those for a command."""

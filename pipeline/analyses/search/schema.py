@@ -1,0 +1,83 @@
+"""The variables of a search: its results, and each pulsar's share of it."""
+
+from ...store.schema import parse_table
+
+SHARES = "search_shares"
+DETECTION = 10.0  # the Bayes factor from which Jeffreys calls evidence strong
+
+SEARCH = parse_table("""
+percentile | percentile | % | Percentile of a posterior
+common_log10_amplitude | percentile | 1 | log₁₀ of the common process's strain amplitude at one cycle a year, at the fixed index
+common_log10_upper_limit | | 1 | Its 95% upper limit, with a prior uniform in the amplitude
+common_log_bayes_factor | | 1 | ln of the Bayes factor of the common process against none
+detected | | 1 | Whether that Bayes factor is above 10; if not, quote the upper limit
+log_evidence | | 1 | ln of the evidence with the common process, up to a constant that the timing models set
+log10_amplitude | log10_amplitude | 1 | log₁₀ of the common amplitude
+common_posterior | log10_amplitude | 1 | Its posterior density, at the fixed index
+free_log10_amplitude | percentile | 1 | log₁₀ of the common amplitude, with the index free
+free_index | percentile | 1 | The common process's spectral index
+joint_log10_amplitude | joint_log10_amplitude | 1 | log₁₀ of the common amplitude
+joint_index | joint_index | 1 | Spectral index of the common process
+joint_posterior | joint_log10_amplitude joint_index | 1 | Their joint posterior density
+pulsar | pulsar | 1 | Pulsar
+log_dropout_factor | pulsar | 1 | ln of how much likelier its data are with the common process that the others find than with none
+red_frequencies | pulsar | 1 | Frequencies of its red noise
+reduced_chi2 | pulsar | 1 | χ²/dof with its likeliest red noise and common process
+largest_residual | pulsar | 1 | Its largest whitened residual with them, in magnitude
+red_log_bayes_factor | pulsar | 1 | ln of the Bayes factor of its red noise against the faintest that the prior allows
+red_log10_amplitude | pulsar percentile | 1 | log₁₀ of its red noise's amplitude
+red_index | pulsar percentile | 1 | Its red noise's spectral index
+cell_index | cell_index | 1 | Spectral index of red noise
+cell_log10_amplitude | cell_log10_amplitude | 1 | log₁₀ of the amplitude of red noise
+red_posterior | pulsar cell_index cell_log10_amplitude | 1 | Posterior density of its red noise
+draw | draw | 1 | Draw from the posterior without correlations, at the fixed index; independent, or resampled with ephemeris errors
+draw_log10_amplitude | draw | 1 | log₁₀ of the common amplitude
+draw_red_log10_amplitude | draw pulsar | 1 | log₁₀ of the red noise's amplitude, at the centre of its cell
+draw_red_index | draw pulsar | 1 | The red noise's index, at the centre of its cell
+orf | orf | 1 | Overlap reduction function
+amplitude_squared | draw orf | 1 | Optimal statistic: squared strain amplitude at one cycle a year
+snr | draw orf | 1 | That, over its uncertainty if there is no such correlation
+joint_amplitude_squared | draw orf | 1 | The optimal statistic with all three fitted together
+joint_snr | draw orf | 1 | That, over its uncertainty
+binned_separation | angle_bin | deg | Mean separation of a bin of pairs
+binned_hellings_downs | angle_bin | 1 | Their mean Hellings-Downs correlation
+binned_correlation | angle_bin | 1 | Their mean estimate of amplitude² times the correlation, over all draws
+binned_correlation_uncertainty | angle_bin | 1 | Its uncertainty under Hellings-Downs correlation, with the covariance between pairs
+scrambled_snr | scramble | 1 | Mean Hellings-Downs S/N with the pulsars at random places
+p_value | | 1 | (1 + scrambles that reach the true mean S/N) / (1 + scrambles)
+hd_log_weight | draw | 1 | ln L with Hellings-Downs correlation less ln L without; NaN if the draw was not reweighted
+hd_log_bayes_factor | | 1 | ln of the Bayes factor of Hellings-Downs correlation against none
+hd_log_bayes_factor_uncertainty | | 1 | Its sampling error
+hd_effective_draws | | 1 | Effective sample size of the reweighting
+frequency | frequency | Hz | Frequency of the common process
+spectrum_log10_rms | frequency percentile | 1 | Free spectrum: log₁₀ of the rms in seconds of each sine and cosine
+spectrum_draws | chain spectrum_draw frequency | 1 | Its Markov chains
+spectrum_r_hat | frequency | 1 | Their rank-normalised split R̂
+spectrum_effective_draws | frequency | 1 | Their effective sample size
+ephemeris_parameter | ephemeris_parameter | 1 | Parameter of the ephemeris's errors; only with search.ephemeris_errors
+ephemeris_unit | ephemeris_parameter | 1 | Its unit
+ephemeris_prior | ephemeris_parameter | ephemeris_unit | Standard deviation of its normal prior about 0
+ephemeris_error | ephemeris_parameter percentile | ephemeris_unit | Its true value less the ephemeris's
+draw_ephemeris_error | draw ephemeris_parameter | ephemeris_unit | The same in each draw, as taken from the residuals for the correlations
+ephemeris_log_bayes_factor | | 1 | ln of the evidence with the ephemeris's errors less that without
+log_bayes_factor_without_errors | | 1 | What common_log_bayes_factor is if the ephemeris is taken to be right
+log10_amplitude_without_errors | percentile | 1 | What common_log10_amplitude is then
+log_evidence_uncertainty | | 1 | Sampling error of log_evidence, with the ephemeris's errors
+common_log_bayes_factor_uncertainty | | 1 | Sampling error of common_log_bayes_factor, likewise
+common_log10_amplitude_uncertainty | percentile | 1 | Sampling error of each percentile of common_log10_amplitude, likewise
+ephemeris_effective_share | | 1 | Share of the draws that is effective in that sampling
+variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
+""")
+
+SHARE = parse_table("""
+products | column column2 | mixed | Inner products of the red noise's and common process's sinusoids, any errors of the ephemeris, and the residuals
+signal_products | signal signal2 | mixed | The same, with slow signals in place of the common process
+log_likelihood | | 1 | ln L with neither red noise nor a common process, the timing model marginalised
+alone | cell | 1 | The gain in ln L from the red noise of each cell
+fixed_index | cell amplitude_node | 1 | The same, with the common process at each amplitude
+free_index | index_node pivot_node | 1 | The gain at each common index and amplitude, averaged over the cells
+whitened_residual | toa | 1 | Residual less all noise processes, with the likeliest red noise and common process, over its uncertainty
+reduced_chi2 | | 1 | χ²/dof of that model
+largest_residual | | 1 | The largest whitened residual, in magnitude
+variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
+""")

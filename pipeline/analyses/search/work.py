@@ -1,0 +1,44 @@
+"""The search's work in a run: a share for each pulsar, and the posterior from all the shares."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from ...plan.fingerprint import json_digest
+from ...store.hierarchy import Group
+from ...store.schema import Contents
+from ..contract import FittedArray, Part
+from .plan import ShareJob, search_model, searched_pulsars
+from .results import collect_search
+from .share import compute_share
+
+
+class Work:
+    def __init__(self, array: FittedArray) -> None:
+        config, groups = array.config, searched_pulsars(array.pulsars)
+        self._settings, self._store = config.analyses["search"], array.store
+        self._model, self._labels = search_model(self._settings, groups), [each.label for each in array.variants]
+        signals = config.analyses["array"]
+        self._jobs = [
+            ShareJob(
+                name=name,
+                model=self._model,
+                search=self._settings,
+                planets=signals.planets,
+                harmonics=signals.harmonics,
+                waive=config.waive,
+                ephemerides=array.ephemerides[name],
+                pulsar_inputs=json_digest(group.attributes["inputs"]),
+                software=array.software,
+            )
+            for name, group in groups.items()
+        ]
+        self.inputs = [[job.inputs for job in self._jobs], self._settings.model_dump(), self._labels]
+        self.warnings: list[str] = []
+        if others := [name for name in array.pulsars if name not in groups]:
+            self.warnings.append(f"the search leaves out {', '.join(others)}, for lack of a sound fit or of a span.")
+
+    def parts(self) -> dict[str, Part]:
+        return {job.name: Part(partial(compute_share, job), job.inputs) for job in self._jobs}
+
+    def collect(self, parts: Mapping[str, Group]) -> Contents:
+        return collect_search(parts, self._labels, self._model, self._settings, self._store.group("search"))

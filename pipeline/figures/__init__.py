@@ -1,0 +1,1 @@
+"""Figures of pulsars and arrays, and what all figures share. Those of an analysis are in its own folder."""
