@@ -18,6 +18,7 @@ def check(
     clock: opt.Clock = None,
     clock_dir: opt.ClockDir = None,
     dialect: opt.Dialect = None,
+    offline: opt.Offline = False,
 ) -> None:
     """Report every problem in a release, without running it."""
     from ...pipeline.config import load_config
@@ -26,7 +27,7 @@ def check(
 
     options = {"ephemeris": ephemeris, "clock": clock, "clock_dir": clock_dir or None, "dialect": dialect}
     with opt.reported_errors():
-        findings = check_release(load_config(source, release=release, **options))
+        findings = check_release(load_config(source, release=release, offline=offline or None, **options))
     show_findings(findings)
     raise typer.Exit(0 if findings.ok else opt.SOME_FAILED)
 

@@ -1,7 +1,8 @@
 """The jobs of a run, with the pulsars of several releases matched to each other."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...timing.formats.par.reader import parse_par
 from ...timing.parameters.clock_rules import chosen_clock
 from ...timing.parameters.timing_model import TimingModel
 from ..config import Config
-from ..release.discovery import SAME_PLACE, SAME_SPIN, ParFile, discover
+from ..release.discovery import SAME_PLACE, SAME_SPIN, ParFile, could_be_of, discover
 from .jobs import Job, make_jobs
 from .variants import Variant, ephemeris_label
 
@@ -24,10 +25,13 @@ _SPIN_DOWN_MARGIN = 0.1
 @dataclass
 class Plan:
     jobs: list[Job] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)  # by pulsar
+    failures: dict[str, str] = field(default_factory=dict)  # by pulsar, or by file or folder where none is known
     warnings: list[str] = field(default_factory=list)
     # The files of the pulsars that failed, each with the configuration of its release.
     refused: list[tuple[str, ParFile | Path, Config]] = field(default_factory=list)
+    # The releases in which a failure may hide a pulsar whose name is not known, so that a pulsar which is not found
+    # there need not be gone. They are named as in `Config.by_source`, so the only release of a plain run is "".
+    incomplete: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -39,27 +43,22 @@ class _Found:
     par: ParFile | None
     job: Job | None = None
     failure: str = ""
+    place: Path | None = None  # the file or folder that failed, where `name` need not be a pulsar's
 
 
 def plan_jobs(config: Config, variants: Sequence[Variant]) -> Plan:
     if not config.sources:
-        return _plan_release(config, variants)
-    plan, pulsars, plans = Plan(), list[list[_Found]](), dict[str, Plan]()
+        return _plan_release(config, variants)[0]
+    plan, found, plans = Plan(), list[_Found](), dict[str, Plan]()
     for label, own in config.by_source().items():
         chosen = variants if config.compare.dialects else [replace(each, dialect=own.dialect) for each in variants]
-        plans[label] = release = _plan_release(own, chosen)
-        plan.warnings += [f"{label}: {warning}" for warning in release.warnings]
-        pars = {name: file for name, file, _ in release.refused if isinstance(file, ParFile)}
-        found = [_Found(label, job.name, job.source.par, replace(job, label=label)) for job in release.jobs]
-        found += [_Found(label, name, pars.get(name), None, why) for name, why in release.failures.items()]
-        for new in found:
-            if same := next((group for group in pulsars if _belongs(new, group)), None):
-                same.append(new)
-            else:
-                pulsars.append([new])
+        plans[label], unnamed = _plan_release(own, chosen)
+        plan.warnings += [f"{label}: {warning}" for warning in plans[label].warnings]
+        found += _found_in(label, plans[label], unnamed)
+    plan.incomplete = [label for label, own in plans.items() if own.incomplete]
 
     names: dict[tuple[str, str], str] = {}
-    for group in pulsars:
+    for group in _matched(found):
         name = _name(group, names.values(), plan.warnings)
         names |= {(each.label, each.name): name for each in group}
         if failures := [f"{each.label}: {each.failure}" for each in group if not each.job]:
@@ -73,11 +72,44 @@ def plan_jobs(config: Config, variants: Sequence[Variant]) -> Plan:
     return plan
 
 
-def _plan_release(config: Config, variants: Sequence[Variant]) -> Plan:
+def _plan_release(config: Config, variants: Sequence[Variant]) -> tuple[Plan, dict[str, Path]]:
+    """Plan one release, and give its `Release.unnamed` too."""
     release = discover(config)
     jobs, about_noise = make_jobs(config, release.sources, variants)
     refused = [(name, file, config) for name, file in release.refused]
-    return Plan(jobs, release.failures, [*release.warnings, *about_noise], refused)
+    incomplete = [""] if release.unnamed else []
+    return Plan(jobs, release.failures, [*release.warnings, *about_noise], refused, incomplete), release.unnamed
+
+
+def _found_in(label: str, release: Plan, unnamed: Mapping[str, Path]) -> Iterator[_Found]:
+    for job in release.jobs:
+        if (par := job.source.par).is_fragment:  # its defaults would pass for a choice of ephemeris and clock
+            why = f"{par.path.name}: has no F0, so it is empty or cut short. Copy it again, or list it under `exclude`."
+            yield _Found(label, job.name, par, None, why, par.path)
+        else:
+            yield _Found(label, job.name, par, replace(job, label=label))
+    pars = {name: file for name, file, _ in release.refused if isinstance(file, ParFile)}
+    for name, why in release.failures.items():
+        yield _Found(label, name, pars.get(name), None, why, unnamed.get(name))
+
+
+def _matched(found: Sequence[_Found]) -> list[list[_Found]]:
+    """Make a group for each pulsar. What names no pulsar comes last, and fails each one that it could be part of."""
+    groups: list[list[_Found]] = []
+    for new in sorted(found, key=lambda each: bool(each.place)):
+        same = [group for group in groups if _could_complete(new, group)]
+        same = same or list(islice((group for group in groups if _belongs(new, group)), 1))
+        for group in same:
+            group.append(new)
+        if not same:
+            groups.append([new])
+    return groups
+
+
+def _could_complete(new: _Found, group: Sequence[_Found]) -> bool:
+    if not new.place or any(each.label == new.label and not each.place for each in group):
+        return False
+    return any(could_be_of(new.place, each.par) for each in group if each.par and not each.place)
 
 
 def _belongs(new: _Found, group: Sequence[_Found]) -> bool:
@@ -107,7 +139,7 @@ def _some_keys(par: ParFile, dialect: str, *keys: str) -> TimingModel:
 
 def _name(group: Sequence[_Found], taken: Collection[str], warnings: list[str]) -> str:
     """The first J name that it has."""
-    name = next((each.name for each in group if each.name.startswith("J")), group[0].name)
+    name = next((each.name for each in group if each.name.startswith("J") and not each.place), group[0].name)
     if name.lower() not in map(str.lower, taken):
         return name
     warnings.append(

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import erfa
@@ -24,6 +24,7 @@ from .own_files import missing_parts
 from .walk import walk
 
 _DESIGNATION = re.compile(r"[JB]?(\d{4}[-+]\d{2,4})", re.IGNORECASE)
+_IN_CLUSTER = re.compile(r"\d{4}[-+]\d{2,4}([A-Z])(?![A-Za-z]{2})")  # such as the C of J0024-7204C
 _MOST_NAMED = 10
 _CHOOSE = "Name the files under [[pulsars]] in a configuration, or list the others under `exclude`."
 # Two models this close on the sky and in spin frequency are of one pulsar.
@@ -43,6 +44,11 @@ class ParFile:
     def name(self) -> str:
         return self.names[0] if self.names else _stem(self.path)
 
+    @property
+    def is_fragment(self) -> bool:
+        """Whether so little is there that even the pulsar's name is in doubt, as after a copy that broke off."""
+        return not self.spin and (not self.names or self.direction is None)
+
 
 @dataclass(frozen=True)
 class Source:
@@ -57,10 +63,12 @@ class Source:
 @dataclass
 class Release:
     sources: list[Source] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)  # by pulsar
+    failures: dict[str, str] = field(default_factory=dict)  # by pulsar, or else by a key of `unnamed`
     warnings: list[str] = field(default_factory=list)
     # The files of the pulsars that failed, which may have further faults of their own.
     refused: list[tuple[str, ParFile | Path]] = field(default_factory=list)
+    # Each file or folder that may stand for a pulsar whose name is not known, by the name that it fails under.
+    unnamed: dict[str, Path] = field(default_factory=dict)
 
     def refuse(self, name: str, message: str, *files: ParFile | Path) -> None:
         earlier = self.failures.get(name)
@@ -74,15 +82,41 @@ def discover(config: Config) -> Release:
     sources = [Source(par, tim) for par, tim in named if par]
     if config.source:
         taken = {path.resolve() for files in config.pulsars for path in (files.par, files.tim)}
-        found = [path for path in walk(config.source, config.exclude, _is_par_or_tim) if path.resolve() not in taken]
-        pars = [par for path in found if _suffix(path) == ".par" and (par := _open_par(path, release))]
-        pars = [par for par in pars if par.name not in {source.name for source in sources}]
+        found = [path for path in _search(config.source, config.exclude, release) if path.resolve() not in taken]
+        opened = {path: _open_par(path, release) for path in found if _suffix(path) == ".par"}
+        pars = [par for par in opened.values() if par and par.name not in {source.name for source in sources}]
         tims = [path for path in found if _suffix(path) == ".tim"]
         if not (pars or sources or release.failures):
             raise UsageError(f"{config.source}: holds no .par files. Give the folder of a data release.")
         sources += _pair(pars, tims, [source.tim for source in sources], release)
+        # Another par file must not quietly take the place of one that cannot be read.
+        for path, par in product((path for path, par in opened.items() if not par), pars):
+            if could_be_of(path, par) and par.name not in release.failures:
+                message = f"{path.name}: cannot be used, and may be the model of {par.name}, as {par.path.name} is."
+                release.refuse(par.name, f"{message} Mend it, or list it under `exclude`.", par)
     release.sources = _without_duplicates(sources, release)
     return release
+
+
+def could_be_of(place: Path, par: ParFile) -> bool:
+    """Whether the name of a file or folder that cannot be read, or else its parent's, points to this pulsar."""
+    if any(re.match(rf"{re.escape(name)}([._]|$)", place.name, re.IGNORECASE) for name in (par.name, *par.names)):
+        return True
+    match = _DESIGNATION.search(place.name) or _DESIGNATION.search(place.parent.name)
+    if not match or match[1] not in _designations(par):
+        return False
+    letters = {found[1] for name in (match.string, par.name) if (found := _IN_CLUSTER.search(name))}
+    return len(letters) < 2
+
+
+def _search(folder: Path, exclude: Sequence[str], release: Release) -> list[Path]:
+    found = walk(folder, exclude, _is_par_or_tim, unread := dict[Path, str]())
+    for path, reason in sorted(unread.items()):
+        name = path.name if path == folder else path.relative_to(folder).as_posix()
+        remedy = "Mount its disk, mend the link or the permissions, or list it under `exclude`."
+        release.refuse(name, f"{path}: {reason}, so any pulsar in it is not found. {remedy}")
+        release.unnamed[name] = path
+    return found
 
 
 def open_par(path: Path) -> ParFile:
@@ -102,10 +136,14 @@ def open_par(path: Path) -> ParFile:
 
 def _open_par(path: Path, release: Release) -> ParFile | None:
     try:
-        return open_par(path)
+        par = open_par(path)
     except PtaflowError as problem:
         release.refuse(_stem(path), str(problem))
+        release.unnamed[_stem(path)] = path
         return None
+    if par.is_fragment:
+        release.unnamed[par.name] = path
+    return par
 
 
 def _is_par_or_tim(name: str) -> bool:
@@ -201,6 +239,7 @@ def _pair(pars: Sequence[ParFile], tims: Sequence[Path], named: Sequence[Path], 
         match = _DESIGNATION.match(tim.name)
         if match and match[1] not in known and not any(name.startswith(match[0]) for name in release.failures):
             release.refuse(_stem(tim), message, tim)
+            release.unnamed[_stem(tim)] = tim
         else:
             unused.append(tim.name)
     if unused:
