@@ -133,7 +133,7 @@ def delays(
 
 
 def dm_series(pulsar: xr.Dataset | xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:
-    """DM in each bin of DMX or of the stride fit, about its median."""
+    """Plot the whole DM in each bin of DMX or of the stride fit, about its median."""
     data = one_variant(as_dataset(pulsar), variant)
     if "dm_series" not in data or not np.isfinite(data["dm_series"].values).any():
         raise UsageError(f"{data.attrs['pulsar']} has no DM series. It needs DMX in its par file, or fit.stride_days.")

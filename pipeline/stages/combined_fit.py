@@ -9,13 +9,16 @@ import numpy as np
 
 from ...timing.combination.fit import Contribution, JointFit, fit_together
 from ...timing.combination.model import PHASE_OFFSET
+from ...timing.combination.noise import JointMeasurements
 from ...timing.combination.toas import join_toas
 from ...timing.errors import PtaflowError, located
 from ...timing.fitting.advice import fit_warnings
+from ...timing.fitting.binned_series import FitPart
 from ...timing.fitting.fit import Fit, fit_pulsar
 from ...timing.fitting.noise_estimation import NoiseEstimate
 from ...timing.formats.par.writer import format_par
 from ...timing.model.pulse_numbers import Numbering
+from ...timing.noise.model import NoiseModel
 from ...timing.numerics.arrays import weighted_mean, weighted_rms
 from ...timing.numerics.twofloat import TwoFloat
 from ...timing.parameters.timing_model import TimingModel
@@ -181,7 +184,7 @@ def _combined(shares: Sequence[Share], lead: int, reference: Reference) -> tuple
         warnings,
     )
     remark = f"astrometry and spin are fitted to {', '.join(model.sources)}; this is the model of {parts[lead].source}"
-    values = fitted_values(solved) | _series(joint) | _source_values(joint)
+    values = fitted_values(solved) | _series(joint, shares) | _source_values(joint)
     values |= {
         "outlier": fit.outlier | (np.concatenate([each.toas.used for each in readings]) & ~values["used"]),
         "par_prefit": format_par(readings[lead].pulsar.model),
@@ -221,13 +224,19 @@ def _noise_keys(shares: Sequence[Share], red_source: str) -> dict[str, float]:
     }
 
 
-def _series(joint: JointFit) -> dict[str, Any]:
-    """The bins of one release after those of another."""
-    found: dict[str, list[Any]] = {}
-    for k in range(len(joint.model.sources)):
-        own = {joint.model.joint_name(name, k): name for name in joint.model.starts[k].parameters}
-        names = tuple(own.get(name, name) for name in joint.fit.names)
-        for name, values in series_values(joint.model.part(k), names, joint.fit.root).items():
+def _series(joint: JointFit, shares: Sequence[Share]) -> dict[str, Any]:
+    """Give the bins of one release after those of another."""
+    fit, model, found = joint.fit, joint.model, dict[str, list[Any]]()
+    assert isinstance(fit.measurements, JointMeasurements)
+    # The red process that the releases share has the first columns, and then each release has its own.
+    column = sum(len(process.variances()) for process in fit.equations.covariance.processes if process.name == "red")
+    for k, (share, rows, data) in enumerate(zip(shares, _spans(shares), fit.measurements.parts, strict=True)):
+        own = {model.joint_name(name, k): name for name in model.starts[k].parameters}
+        names = [own.get(name, name) for name in fit.names]
+        processes = [process for process in NoiseModel(model.starts[k], data).processes if process.name != "red"]
+        part = FitPart(model.part(k), share.numbered.located, rows.start, names, data.seconds, processes, column)
+        column += sum(len(process.variances()) for process in processes)
+        for name, values in series_values(fit, part).items():
             found.setdefault(name, []).append(values)
     return {name: np.concatenate(parts) for name, parts in found.items()}
 

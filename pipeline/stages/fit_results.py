@@ -6,16 +6,17 @@ import erfa
 import numpy as np
 
 from ...timing.array.averages import average
+from ...timing.fitting.binned_series import FitPart, binned_series
 from ...timing.fitting.fit import Fit
 from ...timing.fitting.ranges import differences_of
-from ...timing.fitting.stride import StrideParameter, binned_series
+from ...timing.fitting.stride import StrideParameter
 from ...timing.formats.par.writer import format_par
 from ...timing.model.defaults import with_defaults_stated
 from ...timing.numerics.arrays import Floats, group_by_time, weighted_rms
 from ...timing.numerics.twofloat import TwoFloat
 from ...timing.parameters.timing_model import TimingModel
 from ...timing.toas import Toas
-from .columns import toa_values
+from .columns import located_from, toa_values
 from .fit import Solved
 
 EPOCH_DAYS = 1 / 24
@@ -29,12 +30,14 @@ def toa_columns(toas: Toas) -> dict[str, Any]:
 
 
 def result_values(solved: Solved) -> dict[str, Any]:
-    fit = solved.fit
+    fit, toas = solved.fit, solved.reading.toas
+    located = located_from({**solved.staged, "site": toas.site}, toas, solved.reading.pulsar.sites)
+    whole = FitPart(fit.model, located, 0, fit.names, fit.measurements.seconds, fit.equations.covariance.processes, 0)
     return {
         **fitted_values(solved),
         "par_prefit": format_par(solved.reading.pulsar.model),
-        "par": fitted_par(fit.model, solved.reading.toas, fit),
-        **series_values(fit.model, fit.names, fit.root),
+        "par": fitted_par(fit.model, toas, fit),
+        **series_values(fit, whole),
     }
 
 
@@ -62,13 +65,13 @@ def fitted_par(model: TimingModel, toas: Toas, fit: Fit, *remarks: str) -> str:
     return format_par(with_defaults_stated(model, toas), [*remarks, *_remarks(fit)])
 
 
-def series_values(model: TimingModel, names: tuple[str, ...], root: Floats) -> dict[str, Floats]:
+def series_values(fit: Fit, part: FitPart) -> dict[str, Floats]:
     values: dict[str, Floats] = {}
     for parameter in _STRIDES:
-        if series := binned_series(model, parameter, names, root):
+        if series := binned_series(fit, part, parameter):
             columns = (series.start + series.end) / 2, series.end - series.start, series.value, series.uncertainty
-            parts = ("mjd", "width", "series", "series_uncertainty")
-            values |= {f"{parameter.lower()}_{part}": array for part, array in zip(parts, columns, strict=True)}
+            names = ("mjd", "width", "series", "series_uncertainty")
+            values |= {f"{parameter.lower()}_{name}": array for name, array in zip(names, columns, strict=True)}
     return values
 
 

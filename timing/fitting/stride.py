@@ -1,6 +1,6 @@
-"""The stride fit (Edwards et al. 2006, §2.6.1), and the time series that it or DMX gives."""
+"""The stride fit (Edwards et al. 2006, §2.6.1)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -68,26 +68,3 @@ def _extremes(values: Floats, group: np.ndarray) -> tuple[Floats, Floats]:
     np.minimum.at(least, group, values)
     np.maximum.at(most, group, values)
     return least, most
-
-
-@dataclass(frozen=True)
-class BinnedSeries:
-    start: Floats
-    end: Floats
-    value: Floats  # the parameter plus the bin's offset
-    uncertainty: Floats  # NaN where the offset was not fitted
-
-
-def binned_series(
-    model: TimingModel, parameter: StrideParameter, names: tuple[str, ...], root: Floats
-) -> BinnedSeries | None:
-    """In time order. `root` is L in the covariance L Lᵀ of the fitted parameters `names`."""
-    family = FAMILIES[parameter]
-    bins = sorted(model.family(f"{family}_#"), key=lambda p: model.number(f"{family}R1_{p.index:04d}"))
-    if not bins:
-        return None
-    rows = dict(zip(names, root, strict=True))
-    mean = rows.get(parameter, 0.0)
-    start, end = (np.array([model.number(f"{family}R{edge}_{p.index:04d}") for p in bins]) for edge in (1, 2))
-    uncertainty = [np.linalg.norm(rows[p.name] + mean) if p.name in rows else np.nan for p in bins]
-    return BinnedSeries(start, end, model.number(parameter) + np.array([p.number for p in bins]), np.array(uncertainty))
