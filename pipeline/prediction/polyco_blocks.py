@@ -131,6 +131,6 @@ def _number(value: Real) -> float:
 
 
 def _tempo_code(site: Site) -> str:
-    """The one character by which TEMPO knows the site, or else its name."""
+    """Give TEMPO's number for the site, which counts on from 9 through the letters of its codes, or else its name."""
     codes = (code for code, known in site_table("pint").items() if len(code) == 1 and known.name == site.name)
-    return next(codes, site.name)
+    return next(("-1" if code == "@" else str(int(code, 36)) for code in codes), site.name)

@@ -1,6 +1,7 @@
 """TEMPO's polycos: the phase at one radio frequency, as a power series in the minutes from a block's middle.
 
 Some readers go by the columns and others by the spaces, so each field keeps to its columns and starts with a space.
+The lines of a block have 86 columns, then 79, and then 75 for each three coefficients.
 """
 
 import re
@@ -61,7 +62,8 @@ def rounded_spin(spin: float) -> float:
 
 def frequency_text(frequency: float) -> str:
     """With three decimals, as TEMPO has it, or with as many more as it needs and its columns hold."""
-    fitting = [text for decimals in range(8) if len(text := f"{frequency:.{decimals}f}") < 10] or [f"{frequency:.0f}"]
+    # Fortran would put a point before the last three digits of a number that has none.
+    fitting = [text for decimals in range(8) if len(text := f"{frequency:#.{decimals}f}") < 10] or [f"{frequency:.3e}"]
     return next((text for text in fitting[3:] if float(text) == frequency), fitting[-1])
 
 
@@ -79,7 +81,7 @@ def format_polyco(block: Polyco, heading: Heading) -> str:
     second = [
         _field(f"{block.pulse + 0.0:.6f}", 21, "pulse number")[1:],  # first on its line, so it needs no space
         _field(f"{block.spin:.12f}", 18, "spin frequency"),
-        _field(heading.site[:4], 5, "site"),
+        _field("".join(heading.site.split())[:4], 5, "site"),
         _field(str(block.span), 5, "span"),
         _field(str(len(block.coefficients)), 5, "number of coefficients"),
         _field(frequency_text(heading.frequency), 10, "radio frequency"),
@@ -87,7 +89,11 @@ def format_polyco(block: Polyco, heading: Heading) -> str:
     if heading.orbit:
         phase, rate = heading.orbit
         second += [f"{round(phase, 4) % 1:7.4f}", _field(f"{rate:.4f}", 9, "orbital frequency")]
-    numbers = [f"{coefficient:25.17e}" for coefficient in block.coefficients]
+    else:  # PRESTO reads 79 columns and then the line's end, so it would lose the line after a shorter one
+        second.append(" " * 16)
+    # An exponent of three digits would take the column of the space.
+    coefficients = np.where(np.abs(block.coefficients) < 1e-99, 0.0, block.coefficients)
+    numbers = [_field(f"{coefficient:.17e}", 25, "coefficient") for coefficient in coefficients]
     rows = [first, second, *(numbers[start : start + 3] for start in range(0, len(numbers), 3))]
     return "".join("".join(row) + "\n" for row in rows)
 
