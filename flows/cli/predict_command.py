@@ -52,7 +52,12 @@ def predict(
 
 
 def _show(made: "FoldingFile", tolerance: float) -> None:
-    from .terminal import new_console, say, say_labelled, show_error
+    from ...pipeline.output_files import is_standard_output
+    from .terminal import new_console, printable, say_labelled, show_error
+
+    def say(message: str) -> None:
+        """The account must not run into the file, where that is /dev/stdout."""
+        new_console(stderr=is_standard_output(made.path)).print(printable(message), soft_wrap=True)
 
     for warning in made.warnings:
         say_labelled(new_console(stderr=True), "warning:", "yellow", warning)

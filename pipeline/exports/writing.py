@@ -1,29 +1,30 @@
 """Writing a store's results in other programs' formats, without ever replacing a file of the user's."""
 
-import hashlib
-import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Literal, get_args
 from urllib.parse import quote
 
 import xarray as xr
 
-from ...timing.errors import UsageError
+from ...timing.errors import PtaflowError, UsageError
 from ...timing.parameters.conditions import WHERE
+from ..config import FOLDER_CONFIG, Config
+from ..config.loading import recorded_config
 from ..notebook.opening import open_store
 from ..notebook.variant_views import pulsars_in_variant, pulsars_of, store_labels
+from ..output_files import writing_folder
+from ..release.discovery import discover
+from ..release.walk import walk
 from ..reports.concerns import status_of
 from .csv_tables import csv_files, ecsv_files
 from .par_tim import par_tim_files
 
 Format = Literal["feather", "par-tim", "csv", "ecsv"]
 Files = Iterator[tuple[str, bytes]]
-# The digest of each file that an export wrote. Only a file that still matches may be replaced or removed.
-MANIFEST = ".ptaflow-export.json"
 
 
 class ExportWarning(UserWarning):
@@ -58,12 +59,19 @@ def export(
         for folder, (label, pulsars) in parts.items()
         for name, content in _files(format, tree, label, pulsars, [str(path) for path in ephemerides], left_out)
     )
-    written = _write(Path(out).expanduser(), format, files)
+    # No other format has files that a run reads.
+    target, written, releases = Path(out).expanduser(), [], _releases(tree) if format == "par-tim" else []
+    with writing_folder(target, format, "an export", _inputs(releases)) as drafts:
+        for name, content in files:
+            (drafts / name).parent.mkdir(exist_ok=True)
+            (drafts / name).write_bytes(content)
+            written.append(target / name)
     exported = [pulsars for _, pulsars in parts.values()]
     for doubt in (
         *_doubts(tree, exported),
         *_unshared_noise(exported if format == "par-tim" else []),
         *dict.fromkeys(left_out),
+        *_found_twice(releases, written),
     ):
         warnings.warn(doubt, ExportWarning, stacklevel=2)
     return written
@@ -112,40 +120,29 @@ def _unshared_noise(exported: list[dict[str, xr.Dataset]]) -> Iterator[str]:
         yield f"only ptaflow reads the noise lines with {WHERE} or TNSWLogSpaced, in {', '.join(names)}."
 
 
-def _write(folder: Path, format: Format, files: Files) -> list[Path]:
-    """All is made aside first, so that a failure leaves the folder as it was."""
-    if folder.exists() and not folder.is_dir():
-        raise UsageError(f"{folder}: is a file. Give a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    manifest, digests = _read_manifest(folder), {}
-    before = {name: digest for name, digest in manifest.get(format, {}).items() if _is_intact(folder, name, digest)}
-    with TemporaryDirectory(dir=folder, prefix=".ptaflow-") as scratch:
-        for number, (name, content) in enumerate(files):
-            digests[name] = hashlib.sha256(content).hexdigest()
-            if (folder / name).exists() and name not in before and not _is_intact(folder, name, digests[name]):
-                raise UsageError(
-                    f"{folder / name}: was not written by an export, or has been edited since, so it is left alone. "
-                    "Move it, or give another folder."
-                )
-            Path(scratch, str(number)).write_bytes(content)
-        for number, name in enumerate(digests):
-            (folder / name).parent.mkdir(exist_ok=True)
-            Path(scratch, str(number)).replace(folder / name)
-    # A pulsar that has left the store would otherwise be picked up with the rest.
-    for name in before.keys() - digests.keys():
-        (folder / name).unlink()
-    (folder / MANIFEST).write_text(json.dumps(manifest | {format: digests}, indent=1))
-    return [folder / name for name in digests]
-
-
-def _read_manifest(folder: Path) -> dict[str, dict[str, str]]:
+def _releases(tree: xr.DataTree) -> list[Config]:
+    """Give the configuration of each release that the last run read."""
     try:
-        return {format: dict(files) for format, files in json.loads((folder / MANIFEST).read_text()).items()}
-    except (FileNotFoundError, ValueError, TypeError, AttributeError):
-        return {}
+        return list(recorded_config(tree.attrs.get("provenance", {}).get("config", {})).by_source().values())
+    except PtaflowError:
+        return []
 
 
-def _is_intact(folder: Path, name: str, digest: str) -> bool:
-    path = folder / name
-    is_inside = path.is_file() and path.resolve().is_relative_to(folder.resolve())
-    return is_inside and hashlib.sha256(path.read_bytes()).hexdigest() == digest
+def _inputs(releases: list[Config]) -> set[Path]:
+    """Give the files that a rerun would take, with the configuration that a release's folder has or could have."""
+    paths = [release.source / FOLDER_CONFIG for release in releases if release.source]
+    for release in releases:
+        with suppress(PtaflowError):
+            paths += [path for source in discover(release).sources for path in (source.par.path, source.tim)]
+    return {path.resolve() for path in paths}
+
+
+def _found_twice(releases: list[Config], written: list[Path]) -> Iterator[str]:
+    pars = {path.resolve() for path in written if path.suffix == ".par"}
+    for release in releases:
+        found = walk(release.source, release.exclude, lambda name: name.endswith(".par")) if release.source else []
+        if pars.intersection(path.resolve() for path in found):
+            yield (
+                f"these files are inside {release.source}, so its next run will find each pulsar twice. Move them, "
+                "or list their folder under `exclude`."
+            )

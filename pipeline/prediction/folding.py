@@ -9,6 +9,7 @@ from ...timing.constants import DEGREE
 from ...timing.errors import UsageError, suggestion
 from ...timing.formats.predictors.chebyshev import Range, format_set
 from ...timing.formats.predictors.polyco import MINUTES_A_DAY, frequency_text
+from ..output_files import check_replaceable, write_file
 from .assumptions import assumptions
 from .chebyshev_segments import chebyshev_segments
 from .inputs import as_frequency, as_mjd, as_numbers
@@ -22,6 +23,9 @@ FORMATS = ("polyco", "chebyshev")
 _PADDING = 2.0**-16  # days
 _LEAST_TOLERANCE = 0.1  # ns, to which the model itself is computed
 _MOST_SEGMENTS = 100_000
+# A predictor starts with this word, and polycos with a name, a date, a time and an MJD.
+_MARK = rb"\A(ChebyModel|[^#\n]{10} *\d+-[A-Za-z]{3}-\d\d +\d*\.\d+ +\d+\.\d)"
+_WHAT = "a file of polycos or a Chebyshev predictor"
 
 
 def write_folding_file(
@@ -39,8 +43,9 @@ def write_folding_file(
 ) -> FoldingFile:
     if format not in FORMATS:
         raise UsageError(f"unknown format '{format}'.{suggestion(format, FORMATS)} Choose polyco or chebyshev.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}. Give a file.")
+    if not path.parent.is_dir():
+        raise UsageError(f"{path}: its folder does not exist. Make it, or give another file.")
+    check_replaceable(path, _MARK, _WHAT)
     minutes = _span(span)
     track = _track(station, start, end, minutes, tolerance)
     centre = _single(as_frequency(frequency), "the radio frequency")
@@ -58,7 +63,7 @@ def write_folding_file(
 
     tally = polyco_blocks(track, band[0], minutes) if format == "polyco" else chebyshev_segments(track, band, minutes)
     text = "".join(tally.texts) if format == "polyco" else format_set(tally.texts)
-    path.write_bytes(text.encode("ascii", "replace"))
+    write_file(path, text.encode("ascii", "replace"), _MARK, _WHAT)
     return tally.account(path, band, warnings)
 
 

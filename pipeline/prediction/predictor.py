@@ -36,10 +36,10 @@ class Predictor:
 
     def __init__(self, par: str | Path, config: str | Path | None = None, **options: Any) -> None:
         self._config = settings = with_options(load_settings(config) if config else Config(), **options)
-        self._path, report = Path(par).expanduser(), Report()
-        if not self._path.is_file():
+        path, report = Path(par).expanduser(), Report()
+        if not path.is_file():
             raise UsageError(f"{par}: is not a file. Give a par file.")
-        file = open_par(self._path)
+        file = open_par(path)
         dialect = detect_dialect(file.lines) if settings.dialect == "auto" else settings.dialect
         model = read_model(file, settings, dialect, settings.clock, report)
         settled = {alias.lower() for site in settings.sites.values() for alias in site.aliases}
@@ -95,8 +95,6 @@ class Predictor:
         event prevents that, the file is still written: see the result's `ok` and `failures`.
         """
         (station, warnings), path = self._station(site), Path(out).expanduser()
-        if path.exists() and path.samefile(self._path):
-            raise UsageError(f"{out}: is the par file. Write to another file.")
         asked = {"start": start, "end": end, "frequency": frequency, "bandwidth": bandwidth, "span": span}
         refuse = self._config.provisional == "refuse"
         with one_thread():

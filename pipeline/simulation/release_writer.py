@@ -21,6 +21,7 @@ from ...timing.terms.astrometry import initial_direction
 from ...timing.toas import Toas
 from ..astropy_values import in_unit
 from ..config import FOLDER_CONFIG, Config
+from ..output_files import holds_files, writing_folder
 from ..plan.reference_data import Reference, load_reference
 from ..stages import through_stages
 from ..stages.columns import Pulsar, toa_values
@@ -50,7 +51,16 @@ def simulate(
             "a simulation needs 1 pulsar or more, 30 TOAs or more each, 1 to 40 years, a seed from 0 and a "
             "background from 0 to 1e-11."
         )
-    folder = _prepare(Path(out))
+    folder = Path(out).expanduser()
+    with writing_folder(folder, "simulation", "a simulation", unlisted=_unlisted(folder)) as drafts:
+        _write_array(drafts, pulsars, toas, seed, years, red_noise, background)
+    return folder
+
+
+def _write_array(
+    folder: Path, pulsars: int, toas: int, seed: int, years: float, red_noise: bool, background: float
+) -> None:
+    (folder / "clock").mkdir()
     generators = [np.random.default_rng(child) for child in np.random.SeedSequence(seed).spawn(pulsars + 1)]
     first = LAST_MJD - years * YEAR_DAYS
     for name, text in clock_files(generators[0]).items():
@@ -74,21 +84,19 @@ def simulate(
             offsets += spectrum(mjd)
         (folder / f"{model.name}.par").write_text(format_par(model))
         (folder / f"{model.name}.tim").write_text(format_tim(arrivals(model, planned, offsets, reference)))
-    return folder
 
 
-def _prepare(folder: Path) -> Path:
-    """An earlier simulation is replaced; any other content is left alone."""
-    config = folder / FOLDER_CONFIG
-    if config.is_file() and config.read_text(errors="replace").startswith(MARK):
-        for par in folder.glob("*.par"):
-            if MARK in par.read_text(errors="replace"):
-                par.unlink()
-                par.with_suffix(".tim").unlink(missing_ok=True)
-    elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+def _unlisted(folder: Path) -> list[str]:
+    """Refuse a folder that holds anything but a simulation. Name that one's files, in case it has no manifest."""
+    if not _is_marked(folder / FOLDER_CONFIG) and folder.exists() and (not folder.is_dir() or holds_files(folder)):
         raise UsageError(f"{folder}: exists and is not an earlier simulation, so it is left alone. Give a new folder.")
-    (folder / "clock").mkdir(parents=True, exist_ok=True)
-    return folder
+    marked = list(filter(_is_marked, (folder / FOLDER_CONFIG, *folder.glob("*.par"), *folder.glob("clock/*.clk"))))
+    tims = [path.with_suffix(".tim") for path in marked if path.suffix == ".par"]
+    return [path.relative_to(folder).as_posix() for path in (*marked, *tims)]
+
+
+def _is_marked(path: Path) -> bool:
+    return path.is_file() and MARK in path.read_text(errors="replace")
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def test_a_missed_tolerance_ends_with_status_1(tmp_path):
 def test_bad_usage_ends_with_status_2_and_harms_no_file(tmp_path):
     (par := tmp_path / "t.par").write_text(text := (ZOO / "bt.par").read_text())
     results = {
-        "is the par file": predict(par, par),
+        "left alone": predict(par, par),
         "is not a file": predict(tmp_path / "none.par", tmp_path / "out.dat"),
         "its folder does not exist": predict(par, tmp_path / "none" / "out.dat"),
         "unknown site": predict(par, tmp_path / "out.dat", site="nowhere"),

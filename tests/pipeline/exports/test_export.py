@@ -112,7 +112,7 @@ def test_planets_come_from_the_runs_ephemeris_or_not_at_all(tmp_path):
     kernel.unlink()
     with pytest.raises(UsageError, match=r"has other coefficients.*--ephemeris"):
         export(tmp_path / "store.zarr", tmp_path / "out", "feather")
-    assert not list((tmp_path / "out").iterdir())
+    assert not (tmp_path / "out").exists()
     assert export(tmp_path / "store.zarr", tmp_path / "out", "feather", ephemerides=[DE421])
 
 
