@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...timing.errors import Report, UsageError, suggestion
@@ -37,11 +38,12 @@ _NO_NUMBER = ("word", "switch", "row", "note")
 class PulsarTiming:
     """A par and a tim file, to edit and refit. Neither file is ever changed.
 
-    `options` are entries of a run's configuration, such as `clock_dir=...` or `fit={"drop_outliers": True}`.
+    `options` are entries of a run's configuration, such as `clock_dir=...` or `fit={"drop_outliers": True}`. They go
+    over those of the TOML file `config`.
     """
 
-    def __init__(self, par: str | Path, tim: str | Path, **options: Any) -> None:
-        self._job = single_job(par, tim, options)
+    def __init__(self, par: str | Path, tim: str | Path, config: str | Path | None = None, **options: Any) -> None:
+        self._job = single_job(par, tim, config, options)
         self._config, source = self._job.config, self._job.source
         self._model = parse_par(source.par.lines, source.par.path.name, self._config.dialect, self._config.waive)
         of_tim = Report()
@@ -85,6 +87,8 @@ class PulsarTiming:
         A selector is part of the name, as in `set("JUMP -be GUPPI", 0, fit=True)`. A `Quantity` is converted to the
         parameter's unit. A `Time` is converted to the model's time scale, or to UTC for a limit on the TOAs.
         """
+        if fit not in (None, True, False):
+            raise UsageError(f"fit={fit!r} is neither True nor False.")
         if is_time(value) or is_quantity(value):
             value = self._from_astropy(name, value)
         known = self._name_of(name) if value is not None else self._existing(name)
@@ -107,7 +111,7 @@ class PulsarTiming:
             raise UsageError(
                 f"{name} would have no effect, since {option} was chosen for this pulsar when it was loaded."
             )
-        flag = bool(old and old.fit) if fit is None else fit
+        flag = bool(old and old.fit) if fit is None else bool(fit)
         self._adopt(model.with_parameters([replace(new, fit=flag, key=old.key if old else new.key)]))
 
     def remove(self, *names: str) -> None:
@@ -119,13 +123,12 @@ class PulsarTiming:
 
         They keep their residuals, with `used` false.
         """
-        kept = self._kept.copy()
-        if isinstance(toas, xr.DataArray | xr.Dataset) and "toa" in toas.coords:
-            is_mask = isinstance(toas, xr.DataArray) and toas.dtype == bool
-            toas = toas["toa"].values[np.asarray(toas) if is_mask else ...]
+        kept, owner = self._kept.copy(), getattr(toas, "attrs", {}).get("pulsar", self._job.name)
+        if owner != self._job.name:
+            raise UsageError(f"these TOAs are of {owner}, and not of {self._job.name}.")
         try:
-            kept[np.asarray(toas) if np.size(toas) else []] = False
-        except IndexError:
+            kept[_chosen(toas, len(kept))] = False
+        except (IndexError, ValueError):
             raise UsageError(f"give a mask of all {len(kept)} TOAs, or numbers from 0 to {len(kept) - 1}.") from None
         if not (kept & self._ingested.readings[0].toas.used).any():
             raise UsageError("that would leave no TOA to fit.")
@@ -190,3 +193,21 @@ class PulsarTiming:
 
     def _load_reference(self, ingested: Ingested) -> Reference:
         return load_reference(self._config, [ingested.readings[0].pulsar.ephemeris])
+
+
+def _chosen(toas: Any, count: int) -> np.ndarray:
+    """Give an index along all `count` TOAs. What is labelled by `toa` goes by those labels, and not by its order."""
+    if isinstance(toas, pd.Series) and toas.index.name == "toa":
+        toas = xr.DataArray(toas.to_numpy(), {"toa": toas.index.to_numpy()}, "toa")
+    if isinstance(toas, xr.Dataset) and "toa" in toas.coords:
+        return toas["toa"].values
+    values, is_labelled = np.asarray(toas), isinstance(toas, xr.DataArray) and "toa" in toas.coords
+    if np.ma.is_masked(toas):
+        raise UsageError("some of these entries are masked. Fill them, or leave them out.")
+    # Zeros and ones, one for each TOA, are a mask in any type: as numbers they would only repeat two TOAs.
+    could_be_mask = values.dtype.kind in "iufO" and (values.size == count or is_labelled)
+    if could_be_mask and values.size > 2 and ((values == 0) | (values == 1)).all():
+        values = values.astype(bool)
+    if is_labelled:
+        return toas["toa"].values[values if values.dtype == bool else ...]
+    return values if values.size else np.empty(0, int)

@@ -23,8 +23,10 @@ def as_mjd(times: Any, scale: str) -> TwoFloat:
     if is_time(times) or (isinstance(times, list | tuple) and times and all(map(is_time, times))):
         mjd = mjd_of(times if is_time(times) else type(times[0])(times), scale)
     elif isinstance(times, TwoFloat):
-        mjd = times
-    elif (given := np.asarray(in_unit(times, "d", "the time"))).dtype.kind in "fiu":
+        mjd = TwoFloat(np.asarray(times.high, float)) + np.asarray(times.low, float)
+    elif (given := _plain(times, "d", "the time")).dtype.kind in "fiu":
+        if given.dtype.kind == "f" and given.itemsize < 8:
+            raise UsageError(f"an MJD in {given.dtype} is minutes off. Give float64, text or an astropy Time.")
         high = given.astype(float)
         with np.errstate(invalid="ignore"):
             mjd = TwoFloat(high, (given - high).astype(float))
@@ -39,6 +41,13 @@ def as_mjd(times: Any, scale: str) -> TwoFloat:
     return TwoFloat(high, low)
 
 
+def _plain(value: Any, unit: str, what: str) -> np.ndarray:
+    """NumPy's own conversion would use the values under a mask."""
+    if np.ma.is_masked(value):
+        raise UsageError(f"{what} has masked entries. Leave them out.")
+    return np.asarray(in_unit(value, unit, what))
+
+
 def _from_text(text: str) -> TwoFloat:
     if not is_number(text):
         raise UsageError(f"'{text}' {_NO_MJD}")
@@ -48,7 +57,9 @@ def _from_text(text: str) -> TwoFloat:
 def as_numbers(value: Any, unit: str, what: str) -> Floats:
     """Of `unit`, and none negative."""
     try:
-        numbers = np.asarray(in_unit(value, unit, what), dtype=float)
+        if (given := _plain(value, unit, what)).dtype.kind in "bcmM":  # NumPy would make floats of these too
+            raise TypeError
+        numbers = given.astype(float)
     except (TypeError, ValueError):
         raise UsageError(f"{what} {value!r} is not a number. Give it in {unit}.") from None
     if not (valid := numbers >= 0).all():

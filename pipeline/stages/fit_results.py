@@ -20,13 +20,13 @@ from .columns import located_from, toa_values
 from .fit import Solved
 
 EPOCH_DAYS = 1 / 24
+FIELDS = {"origin_field": ("name", "file", "line"), "flag_field": ("toa", "key", "value")}
 _STRIDES: tuple[StrideParameter, ...] = ("DM", "FDDC")
 
 
 def toa_columns(toas: Toas) -> dict[str, Any]:
     """What was read from the tim file."""
-    labels = {"origin_field": ("name", "file", "line"), "flag_field": ("toa", "key", "value")}
-    return {**toa_values(toas), "date": toas.mjd.high, **labels}
+    return {**toa_values(toas), "date": toas.mjd.high, **FIELDS}
 
 
 def result_values(solved: Solved) -> dict[str, Any]:

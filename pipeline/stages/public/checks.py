@@ -7,6 +7,7 @@ from ....timing.model.evaluation import TERM_NAMES, reweighed_planets
 from ....timing.terms import TERMS
 from ...store.schema import PULSAR
 from ..columns import AXES
+from ..fit_results import FIELDS
 from ..order import STAGES
 from .context import Context, recall
 
@@ -44,6 +45,11 @@ def context_for(stage: str, toas: xr.Dataset) -> Context:
     context = recall(toas.attrs)
     if "toa" not in toas.indexes or not toas.sizes["toa"]:
         raise UsageError(f"stages.{stage} needs one TOA or more, along `toa` and with that coordinate.")
+    rows, count = toas["toa"].values, len(context.read.lines)
+    if rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count:
+        raise UsageError(
+            f"the coordinate `toa` should have the numbers that stages.ingest gave, from 0 to {count - 1}."
+        )
     for name in (*made_before(stage), *TABLES):
         if name not in toas:
             raise UsageError(f"stages.{stage} needs the variable `{name}`, which these TOAs have lost.")
@@ -52,8 +58,8 @@ def context_for(stage: str, toas: xr.Dataset) -> Context:
                 f"`{name}` should be along {', '.join(PULSAR[name].dims)}. Choose TOAs with `isel`, `sel` or "
                 "`.pta.select`: `where` and `concat` spread every variable along `toa`."
             )
-    for dim, labels in labels_after(toas.attrs["stage"], context).items():
-        if toas[dim].values.tolist() != labels:
+    for dim, labels in (FIELDS | labels_after(toas.attrs["stage"], context)).items():
+        if toas[dim].values.tolist() != list(labels):
             raise UsageError(f"stages.{stage} needs all of `{dim}`, in its own order. Select from it afterwards.")
     if "par_prefit" in toas and toas["par_prefit"].values.item() != context.par:
         raise UsageError("`par_prefit` only shows the model. To change it, edit the par file or use PulsarTiming.")

@@ -14,7 +14,8 @@ from ...store.schema import PULSAR
 from ..columns import Pulsar
 from ..order import CHUNK_STAGES
 from .checks import MADE_BY, TABLES, context_for, labels_after, made_before
-from .context import Context
+from .context import AsRead, Context
+from .values import checked_columns, checked_tables
 
 _NOT_FLOAT = {"provisional": bool, "clock_chain": object}
 
@@ -27,9 +28,10 @@ class Step:
     pulsar: Pulsar
     labels: Mapping[str, list[str]]  # of what it takes
     terms: list[str]  # of what it gives
+    read: AsRead
 
     def __call__(self, reference: Reference, tables: Mapping[str, Any], rows: Ints, *columns: Any) -> dict[str, Any]:
-        chunk = dict(zip(made_before(self.stage), columns, strict=True))
+        chunk = checked_columns(dict(zip(made_before(self.stage), columns, strict=True)), tables, rows, self.read)
         chunk |= {**self.labels, **tables, "flag": flags_of(tables["flag"], rows)}
         found = dict(CHUNK_STAGES[self.stage](chunk, self.pulsar, reference))
         delay = np.zeros((len(self.terms), len(rows)))
@@ -41,7 +43,7 @@ class Step:
 
 def shared_tables(*arrays: np.ndarray) -> dict[str, Any]:
     """`TABLES`, in the form that is quickest to use again and again."""
-    tables = dict(zip(TABLES, arrays, strict=True))
+    tables = checked_tables(dict(zip(TABLES, arrays, strict=True)))
     return {name: np.asfortranarray(table) if name == "flag" else table.tolist() for name, table in tables.items()}
 
 
@@ -61,7 +63,8 @@ def arrays_of(toas: xr.Dataset, names: Sequence[str]) -> list[Any]:
 def with_stage(stage: str, toas: xr.Dataset) -> xr.Dataset:
     context = context_for(stage, toas)
     labels = labels_after(stage, context)
-    step = Step(stage, context.reading.pulsar, labels_after(toas.attrs["stage"], context), labels["term"])
+    taken = labels_after(toas.attrs["stage"], context)
+    step = Step(stage, context.reading.pulsar, taken, labels["term"], context.read)
     if any(toas[name].chunks for name in made_before(stage)):
         made = _lazily(step, context, toas, labels)
     else:

@@ -17,6 +17,8 @@ from ..fit_results import result_attributes, result_values, toa_columns
 from .checks import TABLES, context_for, labels_after, made_before
 from .chunks import arrays_of, flags_of, shared_tables
 from .context import Context
+from .staleness import check_not_stale
+from .values import checked_columns
 
 
 def ingested(context: Context, toas: Toas) -> xr.Dataset:
@@ -41,17 +43,19 @@ def fitted(toas: xr.Dataset) -> xr.Dataset:
     if not toas.indexes["toa"].is_unique:
         raise UsageError("some of these TOAs occur twice, and a fit would count them twice. Use `drop_duplicates`.")
     toas = toas.compute()
-    if not toas["used"].any():
-        raise UsageError("none of these TOAs is `used`, so there is nothing to fit.")
     order = np.argsort(toas["toa"].values)
     rows, names, tables = toas["toa"].values[order], made_before("fit"), shared_tables(*arrays_of(toas, TABLES))
     chunk = {name: values[order] for name, values in zip(names, arrays_of(toas, names), strict=True)}
+    chunk = checked_columns(chunk, tables, rows, context.read)
+    if not chunk["used"].any():
+        raise UsageError("none of these TOAs is `used`, so there is nothing to fit.")
     chains, chunk["clock_chain"] = np.unique(chunk["clock_chain"], return_inverse=True)
     flag = flags_of(_with_turns_carried(tables["flag"], tables["word"], rows), rows)
     chunk |= {**labels_after("phase", context), **tables, "flag": flag, "clock_chain_name": chains.tolist()}
 
     reading = replace(context.reading, toas=toas_from(chunk))
     with threadpool_limits(1):  # as in a run: the last digits depend on the number of threads
+        check_not_stale(chunk, reading.toas, rows, context)
         solved = solve(reading, [chunk], context.reference, context.config)
     values = toa_columns(reading.toas) | result_values(solved) | {"flag": tables["flag"]}
     attributes = toas.attrs | result_attributes(solved) | {"stage": "fit", "stale": False}

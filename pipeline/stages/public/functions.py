@@ -6,22 +6,23 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .context import read_pulsar
+from .context import read_pulsar, single_job
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def ingest(par: str | Path, tim: str | Path, **options: Any) -> xr.Dataset:
+def ingest(par: str | Path, tim: str | Path, config: str | Path | None = None, **options: Any) -> xr.Dataset:
     """Read and check a pulsar's files. The Dataset has its TOAs along `toa`, in the order of the tim file.
 
     `options` are settings of a run, such as `ephemeris="DE440"` or `clock_dir="clock"`, and hold for every later
-    stage. The coordinate `toa` numbers the TOAs, and ties each to its flags through `isel` and `sortby`.
+    stage. They go over those of the TOML file `config`. The coordinate `toa` numbers the TOAs, and ties each to its
+    flags through `isel` and `sortby`.
     """
     from .datasets import ingested
 
     import_module("...notebook", __package__)  # only to register the accessor `.pta`
-    return ingested(*read_pulsar(par, tim, options))
+    return ingested(*read_pulsar(single_job(par, tim, config, options)))
 
 
 def clock(toas: xr.Dataset) -> xr.Dataset:

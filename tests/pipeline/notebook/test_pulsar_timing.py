@@ -103,3 +103,29 @@ def test_a_slip_is_explained_and_changes_nothing(slip, complaint, zoo_store):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(PtaflowError, match=r"absent\.tim"):
         PulsarTiming(ZOO / "dd.par", tmp_path / "absent.tim")
+
+
+def test_a_mask_drops_the_same_toas_in_any_type_and_order():
+    pulsar = load("dd")
+    result = pulsar.fit()
+    high, table = result.frequency > 3000, result.pta.table().sort_values("frequency")
+    masks = [high.astype(int), high.values.astype(int), high.values * 1.0, high.values.astype(object)]
+    for mask in (*masks, table.frequency > 3000, high.sortby(result.frequency).astype(int)):
+        pulsar.restore()
+        pulsar.drop(mask)
+        np.testing.assert_array_equal(pulsar.fit().used, ~high)
+    for slip, message in [
+        (lambda: pulsar.drop(load("bt").fit().isel(toa=[1, 2])), "are of bt"),
+        (lambda: pulsar.drop(np.ma.masked_array(high.values, high.values)), "masked"),
+        (lambda: pulsar.drop([1.5]), "numbers from 0"),
+        (lambda: pulsar.set("F1", fit="0"), "neither True nor False"),
+    ]:
+        with pytest.raises(PtaflowError, match=message):
+            slip()
+
+
+def test_a_configuration_gives_the_settings_and_options_go_over_it(tmp_path):
+    (config := tmp_path / "run.toml").write_text('ephemeris = "DE421"\ndialect = "exact"\n')
+    found, expected = load("dd", config=config, dialect="tempo2").fit(), load("dd", ephemeris="DE421").fit()
+    assert (found.ephemeris, found.dialect) == ("DE421", "tempo2")
+    np.testing.assert_array_equal(found.residual, expected.residual)
