@@ -1,21 +1,26 @@
 """The chain of clock files that each TOA takes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...timing.errors import PtaflowError, Report, located, suggestion
-from ...timing.numerics.arrays import Ints
+from ...timing.numerics.arrays import Ints, Mask
 from ...timing.observatory.clocks import Chain, ClockLink, Correction, Step, chains_by_date, describe, follow, joined
 from ...timing.observatory.sites import Site
 from ...timing.parameters.clock_rules import UNCORRECTED, ClockChoice
 from ...timing.toas import Toas
 from .coverage import explain_missing_chain
-from .library import GPS_TO_UTC, ClockLibrary
+from .library import GPS_TO_UTC, SPARE, ClockLibrary, is_spare
 
 _TEMPO_TABLE_COST = 1e3  # more than any chain of `.clk` files
+_GPS_BEGINS = 48_988.0  # MJD of the BIPM's first value of UTC − GPS
+_WITHOUT_GPS_FILE = (
+    f"take tempo2's tables from GPS to UTC, in place of PINT's {GPS_TO_UTC}. Both hold the BIPM's values. "
+    "`ptaflow data fetch clock` gets PINT's, for a run without --clock-dir."
+)
 
 
 @dataclass(frozen=True)
@@ -78,8 +83,8 @@ class _Router:
     def routes(self, rows: Ints) -> Iterator[Route]:
         if self.site.kind == "barycentre":
             yield Route(self.site.clock, (), rows)
-        elif self.choice.rules.named_clock_files and (chain := self._named_chain(rows)):
-            yield from self._by_name(chain, rows)
+        elif self.choice.rules.named_clock_files and (ending := self._named_ending()):
+            yield from self._by_name(ending, rows)
         else:
             remark = ""
             for chain in self._stated_chains():
@@ -96,7 +101,9 @@ class _Router:
         mjd = self.toas.mjd.high[rows]
         for chain, part in chains_by_date(links, self.source, self.choice.target, mjd, self.library.holdover):
             if chain is not None:
-                yield Route(self.source, chain, rows[part], remark=remark)
+                spares = ", ".join(step.link.name for step in chain if is_spare(step.link))
+                spared = f"take {spares} from the cache, since $TEMPO2/clock has no chain for them." if spares else ""
+                yield Route(self.source, chain, rows[part], remark=_both(remark, spared))
             elif self.choice.rules.utc_without_table and not (more or site.tabulated or self._own_tables):
                 assumed = (
                     "have no table of their clock, which is taken for UTC. If it is UTC, confirm that with "
@@ -122,7 +129,7 @@ class _Router:
     def _stated_chains(self) -> Iterator[Chain]:
         """Those of CLK_CORR_CHAIN that lead from this site to the target, in either order."""
         for names in self.choice.chains:
-            links = [self._file(name, "CLK_CORR_CHAIN", "") for name in names]
+            links = [self._file(name) for name in names]
             if not (joined(links, links[0].source) or joined(links, links[0].target)):
                 steps = ", ".join(f"{link.name} joins {link.source} and {link.target}" for link in links)
                 raise PtaflowError(f"CLK_CORR_CHAIN is broken: {steps}. List each file after the one that it meets.")
@@ -131,40 +138,98 @@ class _Router:
                     yield chain
                     break
 
-    def _named_chain(self, rows: Ints) -> Chain | None:
-        """PINT's way: the site's own files, GPS to UTC, leap seconds, then the realisation's file."""
+    def _named_ending(self) -> Chain | None:
+        """PINT goes from UTC through the leap seconds and the realisation's file. None means that it has no way."""
         library, target = self.library, self.choice.target
         leaps, definition = library.built_in
         by_header = (link for link in library.links if (link.source, link.target) == ("TAI", target))
         last = library.link(f"tai2tt_{target[3:-1].lower()}.clk") or next(by_header, None)
         if last is None or (self.site.clock_files is None and self.source != "UTC"):
             return None
-        names = [] if self.source == "UTC" else [*(self.site.clock_files or ()), GPS_TO_UTC]
-        links = [self._file(name, f"site {self.site.name}", self.toas.where(rows[0])) for name in names]
-        return tuple(map(Step, [*links, leaps, definition if target == "TT(TAI)" else last]))
+        return Step(leaps), Step(definition if target == "TT(TAI)" else last)
 
-    def _by_name(self, chain: Chain, rows: Ints) -> Iterator[Route]:
-        """Before a site's table begins, a measured chain is better than PINT's guess."""
-        site, first, remark = self.site, chain[0].link, ""
-        if site.clock_files and len(early := rows[self.toas.mjd.high[rows] < first.span[0]]):
-            found = chains_by_date(self.library.links, self.source, self.choice.target, self.toas.mjd.high[early])
-            for other, part in found:
-                if other:
-                    begins = f"lie before {first.name} begins (MJD {first.span[0]:.1f})"
-                    instead = f"{begins}, and go through {other[0].link.name}, which PINT does not read."
-                    yield Route(self.source, other, early[part], hold=True, remark=instead)
-                    rows = np.setdiff1d(rows, early[part], assume_unique=True)
-        if site.clock_files == () and self.source not in ("UTC", "UTC(GPS)") and self._own_tables:
-            remark = (
-                f"are taken to be in GPS time, as by PINT, which does not read {self._own_tables[0]}. To use that, "
-                f'set clock = "{site.clock}" under [sites.{site.name}] in the configuration.'
-            )
-        yield Route(self.source, chain, rows, hold=True, remark=remark)
+    def _by_name(self, ending: Chain, rows: Ints) -> Iterator[Route]:
+        """PINT names the site's files. Outside their dates, a measured chain is better than PINT's guess."""
+        site, names = self.site, self.site.clock_files or ()
+        if self.source == "UTC":
+            yield Route(self.source, ending, rows, hold=True)
+            return
+        if not names:
+            remark = ""
+            if self.source != "UTC(GPS)" and self._own_tables:
+                remark = (
+                    f"are taken to be in GPS time, as by PINT, which does not read {self._own_tables[0]}. To use that, "
+                    f'set clock = "{site.clock}" under [sites.{site.name}] in the configuration.'
+                )
+            yield from self._through_gps((), ending, rows, remark)
+            return
 
-    def _file(self, name: str, needed_by: str, where: str) -> ClockLink:
+        link = self.library.link
+        editions = [[link(name) for name in names], [link(SPARE + name) or link(name) for name in names]]
+        starts = [tuple(Step(each) for each in links if each) for links in editions if all(links)]
+        if not starts:
+            absent = next(name for name in names if not link(name))
+            if not self._own_tables:
+                raise self._missing(absent, rows)
+            for route in self._by_search(rows, ""):
+                instead = f"take tempo2's chain from {route.chain[0].link.name}, since PINT's {absent} is not at hand."
+                yield replace(route, hold=True, remark=_both(instead, route.remark))
+            return
+        for start in starts:
+            inside = self._within(start, rows)
+            yield from self._through_gps(start, ending, rows[inside])
+            rows = rows[~inside]
+        latest = max(starts, key=lambda start: start[0].link.gaps[0, -1])
+        for route in self._beyond(latest[0].link, rows):
+            yield route
+            rows = np.setdiff1d(rows, route.rows, assume_unique=True)
+        yield from self._through_gps(latest, ending, rows)
+
+    def _within(self, chain: Chain, rows: Ints) -> Mask:
+        """Which TOAs lie between the start of each table and its last measurement."""
+        mjd = self.toas.mjd.high[rows]
+        return np.asarray(np.all([(mjd >= s.link.span[0]) & (mjd <= s.link.gaps[0, -1]) for s in chain], axis=0))
+
+    def _beyond(self, table: ClockLink, rows: Ints) -> Iterator[Route]:
+        """Find other chains for the TOAs before the site's table begins, and for those after it ends."""
+        mjd, first = self.toas.mjd.high, table.span[0]
+        last = max(first, table.gaps[0, -1])
+        for outside, place, reach in (
+            (rows[mjd[rows] < first], f"before {table.name} begins (MJD {first:.1f})", -np.inf),
+            (rows[mjd[rows] > last], f"after {table.name} ends (MJD {last:.1f})", last),
+        ):
+            for chain, part in chains_by_date(self.library.links, self.source, self.choice.target, mjd[outside]):
+                if chain and chain[0].link.gaps[0, -1] > reach:
+                    remark = f"lie {place}, and go through {chain[0].link.name}, which PINT does not read."
+                    yield Route(self.source, chain, outside[part], hold=True, remark=remark)
+
+    def _through_gps(self, start: Chain, ending: Chain, rows: Ints, remark: str = "") -> Iterator[Route]:
+        """tempo2 no longer has PINT's file from GPS to UTC: it splits the same values at 2011 into two tables."""
+        if named := self.library.link(GPS_TO_UTC):
+            yield Route(self.source, (*start, Step(named), *ending), rows, hold=True, remark=remark)
+            return
+        links = [link for link in self.library.links if _is_gps_or_utc(link.source) and _is_gps_or_utc(link.target)]
+        dates, remark = np.maximum(self.toas.mjd.high[rows], _GPS_BEGINS), _both(remark, _WITHOUT_GPS_FILE)
+        for chain, part in chains_by_date(links, "UTC(GPS)", "UTC", dates, holdover=np.inf):
+            if chain is None:
+                raise self._missing(GPS_TO_UTC, rows[part])
+            yield Route(self.source, (*start, *chain, *ending), rows[part], hold=True, remark=remark)
+
+    def _missing(self, name: str, rows: Ints) -> PtaflowError:
+        need = f"site {self.site.name} needs the clock file {name}"
+        return PtaflowError(located(self.toas.where(rows[0]), f"{need}, {self.library.lacks()}"))
+
+    def _file(self, name: str) -> ClockLink:
         if (link := self.library.link(name)) is None:
-            offer = suggestion(name, self.library.contents) * (not where)
-            raise PtaflowError(
-                located(where, f"{needed_by} needs the clock file {name}, {self.library.lacks()}{offer}")
-            )
+            offer = suggestion(name, self.library.contents)
+            raise PtaflowError(f"CLK_CORR_CHAIN needs the clock file {name}, {self.library.lacks()}{offer}")
         return link
+
+
+def _is_gps_or_utc(clock: str) -> bool:
+    return clock == "UTC" or clock.startswith("UTC(GPS")
+
+
+def _both(first: str, second: str) -> str:
+    """Join two remarks about the same TOAs, either of which may be empty."""
+    return f"{first} They {second}" if first and second else first or second

@@ -9,6 +9,7 @@ import numpy as np
 from ...data_catalog.cache import Cache
 from ...data_catalog.catalog import CLOCK_INDEX, retired_clocks
 from ...data_catalog.clocks.library import ClockLibrary, clock_file_name, default_clock_folder
+from ...data_catalog.clocks.rivals import NEGLIGIBLE
 from ...data_catalog.download import fetch_clocks, is_offline
 from ...timing.errors import PtaflowError
 from ...timing.numerics.arrays import Floats, Ints
@@ -17,7 +18,6 @@ from ..release.own_files import own_clock_files
 
 # Of some TOAs: their MJDs, each one's index into the descriptions of their chains, and those.
 ChainsTaken = tuple[Floats, Ints, Sequence[str]]
-_NEGLIGIBLE = 1e-10  # s
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class OwnClocks:
             except PtaflowError as problem:
                 yield f"the release's own {path} is not used, and cannot be read: {problem}"
                 continue
-            if apart.max() > _NEGLIGIBLE:
+            if apart.max() > NEGLIGIBLE:
                 yield (
                     f"the release has its own {name}, which differs from that of --clock-dir by up to "
                     f"{apart.max() * 1e6:.3g} µs at the TOAs (MJD {mjd[apart.argmax()]:.1f}). To use it, give "
@@ -51,7 +51,8 @@ class OwnClocks:
 
 
 def takes_cached_clocks(config: Config) -> bool:
-    return not (config.clock_dir or default_clock_folder())
+    """Beside a tempo2, the published files count once the user has fetched them."""
+    return not config.clock_dir and (not default_clock_folder() or Cache.default().has(CLOCK_INDEX))
 
 
 def layered_clocks(config: Config, cache: Cache, warnings: list[str]) -> tuple[ClockLibrary, OwnClocks]:
@@ -65,9 +66,12 @@ def layered_clocks(config: Config, cache: Cache, warnings: list[str]) -> tuple[C
         differing = {name: path for name, path in known.items() if path.read_bytes() != library.contents[name]}
         return library, OwnClocks(passed_over=differing)
 
-    default = default_clock_folder() or _cached_clocks(cache, config.offline, warnings)
-    retired = retired_clocks() if takes_cached_clocks(config) else ()
+    tempo2 = default_clock_folder()
+    default = tempo2 or _cached_clocks(cache, config.offline, warnings)
+    retired = () if tempo2 else retired_clocks()
     library = ClockLibrary.from_folders([default] if default else [], over=list(own.values()), without=retired)
+    if tempo2 and cache.has(CLOCK_INDEX):
+        library = library.with_spares(ClockLibrary.from_folders([cache.root / "clock"], without=retired_clocks()))
     for folder in dict.fromkeys(path.parent for path in own.values()):
         names = ", ".join(name for name, path in own.items() if path.parent == folder)
         below = f", over those of {default}" if default else ""

@@ -29,6 +29,11 @@ def assumptions(station: Station, mjd: Floats, refuse: bool) -> list[str]:
         last = station.reference.clocks.leap_seconds[0, -2]
         unmeasured.append(f"no leap second is assumed after that of MJD {last:.0f}.")
     remarks = dict.fromkeys(f"times at {station.site.name} {route.remark}" for route in routes if route.remark)
+    for route in routes:
+        doubts = (
+            doubt for step in route.chain for doubt in station.reference.clocks.doubts(step.link, mjd[route.rows])
+        )
+        remarks |= dict.fromkeys(f"times at {station.site.name} {doubt}" for _, doubt in doubts)
     return [*remarks, *unmeasured, *_of_model(model, mjd)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...data_catalog.clocks.library import is_clock_file
+from ...data_catalog.clocks.library import is_clock_file, plainest_first
 from ...data_catalog.releases import public_release, release_names
 from ...timing.errors import UsageError
 from ..config import Config
@@ -23,7 +23,7 @@ def own_clock_files(config: Config) -> list[Path]:
 
 
 def _clock_files_in(folder: Path, config: Config) -> list[Path]:
-    return sorted(walk(folder, config.exclude, is_clock_file), key=lambda path: len(path.parts))
+    return sorted(walk(folder, config.exclude, is_clock_file), key=plainest_first)
 
 
 def missing_parts(config: Config) -> Iterator[str]:

@@ -40,7 +40,8 @@ def clock_key(pulsar: Pulsar) -> tuple[str, str]:
 def clock_warnings(toas: Toas, pulsar: Pulsar, reference: Reference, config: Config) -> list[str]:
     """For a whole pulsar, and not for each chunk. TOAs that the configuration refuses raise an error."""
     report, choice = Report(), clock_choice(pulsar.model.parameters, pulsar.model.dialect.clocks)
-    routes = find_routes(reference.of(pulsar.source).clocks, toas, pulsar.sites, choice, report)
+    reference = reference.of(pulsar.source)
+    routes = find_routes(reference.clocks, toas, pulsar.sites, choice, report)
     check_routes(toas, routes, reference, config, report)
     report.raise_errors()
     return report.warnings
@@ -49,15 +50,23 @@ def clock_warnings(toas: Toas, pulsar: Pulsar, reference: Reference, config: Con
 def check_routes(toas: Toas, routes: Sequence[Route], reference: Reference, config: Config, report: Report) -> None:
     """Report what was assumed on the way to TT, and each table that has no measurement for some TOAs in use."""
     links, through, on_earth = dict[str, ClockLink](), defaultdict[str, list[Ints]](list), np.zeros(len(toas), bool)
+    remarks = defaultdict[str, list[Ints]](list)
     for route in routes:
         rows = route.rows[toas.used[route.rows]]
         on_earth[rows] = bool(route.chain)
         if route.remark and len(rows):
-            report.warn("", counted(toas, rows, f"at {toas.site_names[toas.site[rows[0]]]} {route.remark}"))
+            remarks[f"at {toas.site_names[toas.site[rows[0]]]} {route.remark}"].append(rows)
         for step in route.chain:
             links[step.link.name] = step.link
             through[step.link.name].append(rows)
-    facts = [found for name, link in links.items() for found in unmeasured(link, toas, np.concatenate(through[name]))]
+    facts: list[tuple[str, str]] = []
+    for name, link in links.items():
+        rows = np.concatenate(through[name])
+        facts += unmeasured(link, toas, rows)
+        for chosen, doubt in reference.clocks.doubts(link, toas.mjd.high[rows]):
+            remarks[doubt].append(rows[chosen])
+    for remark, parts in remarks.items():
+        report.warn("", counted(toas, np.concatenate(parts), remark))
     last = reference.orientation.measured_until
     if len(rows := np.flatnonzero(on_earth & (toas.mjd.high > last))):
         fact = f"lie past the last measurement of Earth orientation (MJD {last:.1f})."

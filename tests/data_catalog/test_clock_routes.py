@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.small_files import PAR, findings_of, par_of, refused
 
-from ptaflow.data_catalog.clocks.library import ClockLibrary
+from ptaflow.data_catalog.clocks.library import SPARE, ClockLibrary
 from ptaflow.data_catalog.clocks.routes import correct
 from ptaflow.data_catalog.iers import leap_second_table, read_orientation
 from ptaflow.data_catalog.sites import site_table
@@ -31,8 +31,8 @@ def clk(header, microseconds, first=49000, last=58000, before="", after="", base
     return f"# {header}\n{before}{rows}{after}".encode()
 
 
-def tempo_table(microseconds):
-    return "".join(f"{mjd:9.2f}{0:12.3f}{microseconds:12.3f}\n" for mjd in range(49000, 58001, 100)).encode()
+def tempo_table(microseconds, last=58000):
+    return "".join(f"{mjd:9.2f}{0:12.3f}{microseconds:12.3f}\n" for mjd in range(49000, last + 1, 100)).encode()
 
 
 FILES = {
@@ -53,7 +53,8 @@ FILES = {
 
 def way(site, dates, lines="CLK TT(TAI)", dialect="tempo2", files=(), **settings):
     """The correction in µs, beyond leap seconds and 32.184 s; which dates are provisional; and the warnings."""
-    library = ClockLibrary(FILES | dict(files), leap_second_table(), "FOLDER")
+    contents = {name: content for name, content in sorted((FILES | dict(files)).items()) if content}
+    library = ClockLibrary(contents, leap_second_table(), "FOLDER")
     model, mjd, sites = par_of(PAR + lines, dialect), np.array(dates, dtype=float), [site_table(dialect)[site]]
     toas = Toas.bare(TwoFloat(mjd, 0 * mjd), 0 * mjd, np.zeros(len(mjd), dtype=int), (sites[0].name,))
     found = correct(library, toas, sites, clock_choice(model.parameters, model.dialect.clocks)).correction
@@ -181,3 +182,76 @@ def test_any_table_gives_a_value_within_its_range_or_an_error_and_each_mark_is_t
         offsets, provisional, warnings = way("wsrt", [51000, 52000.5, 54500], dialect=dialect, files=files)
         assert all(0.1 <= offset <= 2.1 for offset in offsets)
         assert sum(map(int, re.findall(r"(\d+) TOAs from", warnings))) == sum(provisional)
+
+
+@pytest.mark.parametrize("dialect", ["tempo2", "pint", "exact"])
+@pytest.mark.parametrize("backup", ["pks2gps-old.clk", "pks2gps (1).clk", "copy of pks2gps.clk", "old.clk", "a2b.clk"])
+def test_a_backup_does_not_win_and_is_named_if_it_differs(dialect, backup):
+    offsets, _, said = way("pks", [53000], dialect=dialect, files={backup: clk("UTC(PKS) UTC(GPS)", 3)})
+    assert offsets == [1.1]
+    assert f"take pks2gps.clk and not {backup}, which joins the same clocks and differs by up to 2 µs" in said
+    for harmless in (FILES["pks2gps.clk"], clk("UTC(GPS) UTC(PKS)", -1), b"# UTC(PKS) UTC(GPS)\ncut off"):
+        assert way("pks", [53000], dialect=dialect, files={backup: harmless}) == ([1.1], [False], "")
+
+
+def test_a_backup_of_any_link_is_named():
+    files = {"gps2utc-old.clk": clk("UTC(GPS) UTC(USNO)", 5), "bak.clk": clk("TAI TT(BIPM2015)", 7, base=32.184)}
+    offsets, _, said = way("pks", [53000], "CLK TT(BIPM2015)", files=files)
+    assert offsets == [31.1]
+    assert "take gps2utc.clk and not gps2utc-old.clk" in said
+    assert "take tai2tt_bipm2015.clk and not bak.clk" in said
+
+
+def test_a_second_file_serves_the_dates_that_the_sites_own_lacks_and_says_so():
+    offsets, _, said = way("wsrt", [54000, 56000], files={"wsrt2gps-2012.clk": clk("UTC(WSRT) UTC(GPS)", 4)})
+    assert offsets == [4.1, 4.1]
+    assert "1 TOAs from MJD 56000.0 on take wsrt2gps-2012.clk, since wsrt2gps.clk does not cover them" in said
+
+
+def test_a_lower_cost_still_chooses_a_file():
+    offsets, _, said = way("pks", [53000], files={"mine.clk": clk("UTC(PKS) UTC(GPS) 0.5", 3)})
+    assert (offsets, "take mine.clk and not pks2gps.clk" in said) == ([3.1], True)
+
+
+# These are laid out as in tempo2's own folder, which has no gps2utc.clk and whose TEMPO tables are out of date.
+IN_TEMPO2 = {
+    "gps2utc.clk": None,
+    "gps2gpst.clk": b"# UTC(GPS) UTC(GPST)\n48988 0\n55559 0\n",
+    "gps2gps_usno.clk": b"# UTC(GPS) UTC(GPS_USNO)\n55559 0\n99999 0\n",
+    "gpst2utc.clk": clk("UTC(GPST) UTC", 0.2, first=48988),
+    "gps_usno2utc.clk": clk("UTC(GPS_USNO) UTC", 0.3, first=55559),
+    "time_gbt.dat": tempo_table(6, last=54000),
+    "gbt2gps.clk": clk("UTC(GBT) UTC(GPS)", 7, last=56500),
+    "vla2gps.clk": clk("UTC(VLA) UTC(GPS)", 8),
+}
+
+
+def test_pint_goes_from_gps_to_utc_by_tempo2s_tables_where_it_has_no_other():
+    offsets, provisional, said = way("pks", [53000, 56000], dialect="pint", files=IN_TEMPO2)
+    assert (offsets, provisional) == ([1.2, 1.3], [False, False])
+    assert "2 TOAs from MJD 53000.0 on at pks take tempo2's tables from GPS to UTC, in place of PINT's gps2utc" in said
+    assert way("chime", [48000], dialect="pint", files=IN_TEMPO2)[:2] == ([0.2], [True])
+    with refused("site pks needs the clock file gps2utc.clk", "data fetch clock"):
+        way("pks", [53000], dialect="pint", files={"gps2utc.clk": None})
+
+
+def test_pint_takes_tempo2s_table_of_a_site_where_its_own_has_ended_or_is_absent():
+    offsets, provisional, said = way("gbt", [53000, 56000, 57000], dialect="pint", files=IN_TEMPO2)
+    assert (offsets, provisional) == ([6.2, 7.3, 7.3], [False, False, True])
+    assert "lie after time_gbt.dat ends (MJD 54000.0), and go through gbt2gps.clk" in said
+    offsets, _, said = way("vla", [56000], dialect="pint", files=IN_TEMPO2)
+    assert (offsets, "chain from vla2gps.clk, since PINT's time_vla.dat is not at hand" in said) == ([8.3], True)
+    with refused("site ao needs the clock file time_ao.dat"):
+        way("ao", [53000], dialect="pint", files=IN_TEMPO2)
+
+
+def test_published_files_serve_only_where_tempo2s_fall_short():
+    published = {"gps2utc.clk": FILES["gps2utc.clk"], "time_gbt.dat": tempo_table(9)}
+    published["gbt2gps.clk"] = clk("UTC(GBT) UTC(GPS)", 9)
+    files = IN_TEMPO2 | {SPARE + name: content for name, content in published.items()}
+    assert way("gbt", [53000, 56000], dialect="pint", files=files) == ([6.1, 9.1], [False, False], "")
+    offsets, _, said = way("gbt", [56000, 57000], files=files)
+    assert offsets == [7.3, 9.3]
+    assert said.endswith(
+        "on at gbt take published:gbt2gps.clk from the cache, since $TEMPO2/clock has no chain for them."
+    )
