@@ -60,7 +60,7 @@ class Cache:
         return content
 
     def revisions(self) -> list[str]:
-        return sorted(path.stem for path in (self.root / REVISIONS).glob("*.gz"))
+        return sorted(path.stem for path in (self.root / REVISIONS).glob("[!.]*.gz"))
 
     def problems(self) -> dict[str, str]:
         """What is wrong with each file that is not as it was downloaded or kept."""

@@ -2,12 +2,15 @@
 
 import logging
 import os
+import re
 import shutil
 import tarfile
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 from filelock import FileLock
@@ -19,6 +22,7 @@ from .iers import check_table
 
 SILENT_SECONDS = 30
 RETRY_SECONDS = (0.5, 2.0, 8.0)  # the wait before each further try
+LONGEST_WAIT = 120.0  # seconds, that a server may ask for with Retry-After
 # Once this many files in a row have run out of tries, a host's others are not worth the wait.
 _FILES_BEFORE_GIVING_UP = 2
 log = logging.getLogger("ptaflow.download")
@@ -52,6 +56,12 @@ class Fetched:
 class _PassingError(PtaflowError):
     """A fault of the network or the server, which a later try may not meet."""
 
+    wait = 0.0  # the seconds that the server asked for
+
+
+class _HostError(PtaflowError):
+    """A fault that every file of this host would meet, so none of them is asked for."""
+
 
 def fetch(cache: Cache, wanted: Iterable[Entry], refresh: bool = False) -> Fetched:
     """Download what is missing; with `refresh`, also what is damaged or may have been revised."""
@@ -68,7 +78,11 @@ def fetch(cache: Cache, wanted: Iterable[Entry], refresh: bool = False) -> Fetch
             in_a_row.clear()
         except PtaflowError as problem:
             result.failures[entry.key] = str(problem)
-            in_a_row += [str(problem)] * isinstance(problem, _PassingError)
+            # The next file must not be asked for within a wait that the last try was told of.
+            if isinstance(problem, _HostError) or (isinstance(problem, _PassingError) and problem.wait):
+                in_a_row += [str(problem)] * _FILES_BEFORE_GIVING_UP
+            elif isinstance(problem, _PassingError):
+                in_a_row.append(str(problem))
     return result
 
 
@@ -87,9 +101,9 @@ def _fetch_patiently(cache: Cache, entry: Entry, refresh: bool) -> bool:
     for seconds in RETRY_SECONDS:
         try:
             return _fetch_one(cache, entry, refresh)
-        except _PassingError:
-            log.info("That failed. Trying again in %g s", seconds)
-            time.sleep(seconds)
+        except _PassingError as problem:
+            log.info("That failed. Trying again in %g s", wait := max(seconds, problem.wait))
+            time.sleep(wait)
     return _fetch_one(cache, entry, refresh)
 
 
@@ -131,10 +145,15 @@ def _download(entry: Entry, folder: Path) -> Path:
     try:
         path = Path(pooch.retrieve(url, known, Path(entry.key).name, folder, downloader=downloader))
     except requests.HTTPError as problem:
-        status = problem.response.status_code if problem.response is not None else 0
-        kind = _PassingError if status in (408, 429) or status >= 500 else PtaflowError
-        raise kind(f"{url} is refused: {str(problem).partition(' for url')[0]}.") from None
-    except (requests.ConnectionError, requests.Timeout):
+        answer = problem.response if problem.response is not None else requests.Response()
+        message = f"{url} is refused: {str(problem).partition(' for url')[0]}."
+        raise _refusal(message, answer.status_code or 0, answer.headers.get("Retry-After", "")) from None
+    except (requests.ConnectionError, requests.Timeout) as problem:
+        if reason := re.search(r"certificate verify failed: (.*?)\.? \(_ssl|(hostname .* doesn't match)", str(problem)):
+            raise _HostError(
+                f"{url} has a certificate that cannot be trusted ({reason[1] or reason[2]}). Check this machine's "
+                "date. If a proxy or the mirror has its own authority, set $REQUESTS_CA_BUNDLE to its certificate."
+            ) from None
         raise _PassingError(f"{url} does not answer. Check the network, or set $PTAFLOW_MIRROR.") from None
     except requests.exceptions.ChunkedEncodingError:
         raise _PassingError(f"{url} was cut off part of the way. Try again.") from None
@@ -145,6 +164,28 @@ def _download(entry: Entry, folder: Path) -> Path:
     if not _is_plausible(entry.key, path):
         raise PtaflowError(f"{url} sent something else than that file, which is not kept. Try again later.")
     return path
+
+
+def _refusal(message: str, status: int, retry_after: str) -> PtaflowError:
+    wait = _seconds_until(retry_after.strip())
+    if wait > LONGEST_WAIT:
+        return _HostError(f"{message} The server asks for a wait of {wait:.0f} s. Try again after that.")
+    if not (wait or status in (408, 429) or status >= 500):
+        return PtaflowError(message)
+    problem = _PassingError(message)
+    problem.wait = wait
+    return problem
+
+
+def _seconds_until(retry_after: str) -> float:
+    """The header holds a number of seconds or a date (RFC 9110, §10.2.3). Anything else asks for no wait."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        date = parsedate_to_datetime(retry_after)
+    except (ValueError, OverflowError):
+        return 0.0
+    return max(0.0, (date.replace(tzinfo=date.tzinfo or UTC) - datetime.now(UTC)).total_seconds())
 
 
 def _is_plausible(key: str, path: Path) -> bool:

@@ -74,13 +74,23 @@ def find_ephemeris(name: str, folders: Sequence[Path] = (), offline: bool = Fals
 
 
 def _named_in(folders: Sequence[Path], name: str) -> list[Path]:
-    """`de440.bsp`, `DE440.1950.2050` or `inpop21a_TDB_m100_p100_tt.dat`, in any case."""
+    """`de440.bsp`, `DE440.1950.2050`, `de430t.bsp` or `inpop21a_TDB_m100_p100_tt.dat`, in any case."""
     files = [path for folder in folders if os.access(folder, os.R_OK) for path in sorted(folder.glob("*"))]
     files = [path for path in files if path.suffix.lower() not in _COMPANIONS]
     exact = [path for path in files if name.lower() in (path.name.lower(), path.name.lower().partition(".")[0])]
     # INPOP names its time scale and span, and keeps its time ephemeris and librations in files beside the planets'.
     inpop = re.compile(rf"{re.escape(name)}_T[DC]B_m\d+_p\d+_(spice\.bsp|[a-z]+\.dat)", re.IGNORECASE)
-    return exact + [path for path in reversed(files) if inpop.fullmatch(path.name)]
+    return exact + _editions(files, name) + [path for path in reversed(files) if inpop.fullmatch(path.name)]
+
+
+def _editions(files: Sequence[Path], name: str) -> list[Path]:
+    """JPL issues one ephemeris with TT − TDB (t), over a short or long span (s, l), and in its classic binary form."""
+    if not (number := re.fullmatch(r"DE([0-9]{3})", name, re.IGNORECASE)):
+        return []
+    kernel = rf"de{number[1]}(t|s|l|_[0-9]{{4}}[-_][0-9]{{4}}|_part-2)\.bsp"
+    classic = rf"(linux_|lnx)[mp][0-9]+_?p[0-9]+\.{number[1]}t?|(lnx[0-9]{{4}}|jpleph)\.{number[1]}"
+    found = [path for path in files if re.fullmatch(f"{kernel}|{classic}", path.name, re.IGNORECASE)]
+    return sorted(found, key=lambda path: path.stem.lower().endswith("s"))  # a short span may end before the TOAs
 
 
 def read_ephemeris(path: Path, name: str) -> Ephemeris:

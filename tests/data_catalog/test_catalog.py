@@ -1,13 +1,21 @@
 """The catalog and its cache, against a mirror on loopback."""
 
 import hashlib
+import re
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from ipaddress import ip_address
 from types import SimpleNamespace
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 from support import SHARED, copy_zoo, needs_releases
 from support.operations import (
     assert_same_results,
@@ -159,6 +167,68 @@ def test_a_passing_fault_is_tried_again_after_ever_longer_waits(mirror, cache, m
     assert not fetch_clocks(cache).failures
     assert (cache.root / "clock" / "gbt2gps.clk").read_bytes() == (mirror.folder / "clock" / "gbt2gps.clk").read_bytes()
     assert waits == [0.5, 2.0, 8.0]
+
+
+def test_a_wait_that_the_server_asks_for_is_kept(mirror, cache, monkeypatch):
+    monkeypatch.setattr(download, "RETRY_SECONDS", RETRY_SECONDS)
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=(waits := []).append))
+    date = format_datetime(datetime.now(UTC) + timedelta(seconds=100), usegmt=True)
+    mirror.faults[f"iers/{C04}"] = [(429, "7"), (503, date), (503, "soon")]
+    assert not fetch(cache, entries("iers").values()).failures
+    assert waits == [7.0, pytest.approx(90, abs=10), 8.0]
+
+
+@pytest.mark.parametrize(
+    ("faults", "message"), [([(429, "3600")], "asks for a wait of 3600 s"), ([(429, "1")] * 4, "429")]
+)
+def test_a_host_is_left_alone_during_its_wait(mirror, cache, monkeypatch, faults, message):
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=(waits := []).append))
+    mirror.faults[f"iers/{C04}"] = list(faults)
+    fetched = fetch(cache, entries("iers").values())
+    assert (len(fetched.failures), len(mirror.requests), waits) == (3, len(faults), [1.0] * (len(faults) - 1))
+    assert message in fetched.explain()
+
+
+def self_signed(path, address, days):
+    """Write a certificate and its key. It lasts for 30 days, and ends `days` from now."""
+    key, end = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC) + timedelta(days)
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "mirror")])
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, end - timedelta(30), end)
+    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address(address))]), critical=False)
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    path.write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("address", "days", "is_trusted", "reason"),
+    [
+        ("127.0.0.1", 9, False, "self.signed"),
+        ("127.0.0.1", -9, True, "has expired"),
+        ("127.0.0.2", 9, True, "mismatch|doesn't match"),
+        ("127.0.0.1", 9, True, None),
+    ],
+)
+def test_a_bad_certificate_is_reported_as_such(tmp_path, cache, monkeypatch, address, days, is_trusted, reason):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate := self_signed(tmp_path / "mirror.pem", address, days))
+    if is_trusted:
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=(waits := []).append))
+    with mirror_server(fill_mirror(tmp_path / "mirror"), tls) as server:
+        use_mirror(monkeypatch, server.url, cache.root)
+        failures = fetch(cache, entries("iers").values()).failures
+    assert (len(failures), waits) == (3 if reason else 0, [])
+    for message in failures.values():
+        assert re.search(f"has a certificate that cannot be trusted .*({reason}).*REQUESTS_CA_BUNDLE", message)
+
+
+def test_the_files_that_macos_leaves_in_a_cache_are_no_damage(cache):
+    for folder in ("revisions", "clock"):
+        (cache.root / folder).mkdir(parents=True)
+        (cache.root / folder / "._abc.gz").write_bytes(b"Mac OS X")
+    assert cache.problems() == {}
 
 
 def test_a_file_that_never_comes_does_not_stop_the_others(mirror, cache):

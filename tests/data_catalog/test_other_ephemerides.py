@@ -156,3 +156,38 @@ def test_an_installed_package_of_arrays_is_found_by_name(tmp_path, monkeypatch):
     (folder / "jpl-mars.npy").unlink()
     with pytest.raises(PtaflowError, match="de423: is not a whole ephemeris package"):
         read_ephemeris(find_ephemeris("DE423"), "DE423")
+
+
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [
+        ("DE430", "de430t.bsp"),
+        ("de436", "DE436T.BSP"),
+        ("DE432", "de432s.bsp"),
+        ("DE430", "de430_1850-2150.bsp"),
+        ("DE422", "de422_1850_2050.bsp"),
+        ("DE441", "de441_part-2.bsp"),
+        ("DE430", "linux_p1550p2650.430t"),
+        ("DE406", "lnxm3000p3000.406"),
+    ],
+)
+def test_an_ephemeris_is_found_under_each_of_jpls_names(tmp_path, name, file):
+    number = name[2:]
+    for other in (
+        f"._{file}",
+        f"de{number}1.bsp",
+        f"de{number}t.cmt",
+        f"de{number}_part-1.bsp",
+        f"de{number}_moon.bsp",
+    ):
+        (tmp_path / other).touch()
+    with pytest.raises(PtaflowError, match="is not on this machine"):
+        find_ephemeris(name, [tmp_path])
+    (tmp_path / file).touch()
+    assert find_ephemeris(name, [tmp_path]).name == file
+
+
+def test_the_plain_name_goes_first_and_a_short_span_last(tmp_path):
+    for file in ("de430s.bsp", "de430t.bsp", "de430.bsp"):
+        (tmp_path / file).touch()
+        assert find_ephemeris("DE430", [tmp_path]).name == file

@@ -120,6 +120,10 @@ class _MirrorHandler(SimpleHTTPRequestHandler):
             self.wfile.write(content[: len(content) // 2])
         elif fault == "drop":
             self.close_connection = True
+        elif isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            self.end_headers()
         elif fault:
             self.send_error(fault)
         else:
@@ -130,11 +134,16 @@ class _MirrorHandler(SimpleHTTPRequestHandler):
 
 
 @contextmanager
-def mirror_server(folder):
-    """Serves `folder` on loopback. `faults[key]` lists what its next requests meet: "cut", "drop" or an HTTP status."""
+def mirror_server(folder, tls=None):
+    """Serves `folder` on loopback, through the context `tls` if there is one.
+
+    `faults[key]` lists what its next requests meet: "cut", "drop", an HTTP status, or a status with its Retry-After.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(_MirrorHandler, directory=folder)) as server:
         server.folder, server.requests, server.faults = folder, [], {}
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
         try:
