@@ -6,9 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ...timing.errors import PtaflowError
+from ...timing.errors import PtaflowError, Report
 from ...timing.text import read_lines
 from ..config import Config
 from .walk import walk
@@ -21,6 +23,8 @@ _BOOKKEEPING = (
     "lnpost",
     "lnposterior",
     "lnprior",
+    "logl",
+    "logp",
     "chain_accept",
     "pt_chain_accept",
 )
@@ -29,6 +33,8 @@ _UNNAMED = ("n_earth",)
 # red_dict.json and its kin map each pulsar to a process's number of frequencies, or to null for none.
 _COUNTS_FILE = re.compile(r"(.+)_dict\.json")
 _NOISE_KEY = re.compile(rb'"([^"_]+)_[^"]{0,80}?(?:efac|log10_A|log10_ecorr)"\s*:')
+# discovery ends the name of a vector with its size.
+_VECTOR = re.compile(r"\([0-9]+\)$|log10_rho$")
 _MOST_LISTED = 10  # keys; past it, their pulsars
 _SNIFFED = 1 << 20  # bytes
 
@@ -42,16 +48,17 @@ class Dictionaries:
 def dictionary_files(config: Config) -> list[Path]:
     files = []
     for path in config.noise.dictionaries:
-        if not (found := sorted(path.glob("*.[jJ][sS][oO][nN]")) if path.is_dir() else [path]):
+        if not (found := sorted(path.glob("[!.]*.[jJ][sS][oO][nN]")) if path.is_dir() else [path]):
             raise PtaflowError(f"{path}: holds no noise dictionaries (*.json). Check noise.dictionaries.")
-        files += found
+        files += [file for file in found if not file.name.startswith("._")]  # macOS's, which a pattern picks up
     return files
 
 
-def read_dictionary(path: Path) -> dict[str, float]:
+def read_dictionary(path: Path, report: Report | None = None) -> dict[str, float]:
     """A file of numbers of frequencies comes back as the keys PULSAR_PROCESS_components."""
+    text = "\n".join(read_lines(path))
     try:
-        entries = json.loads("\n".join(read_lines(path)), parse_int=float)
+        entries = json.loads(text, parse_int=float, object_pairs_hook=partial(_joined, path, text, report or Report()))
     except json.JSONDecodeError as problem:
         raise PtaflowError(f"{path.name}:{problem.lineno}: is not valid JSON ({problem.msg}). Mend it.") from None
     except RecursionError:
@@ -70,12 +77,31 @@ def read_dictionary(path: Path) -> dict[str, float]:
     return entries
 
 
+def _joined(path: Path, text: str, report: Report, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make the pairs of a JSON object a dict. A vector, such as a free spectrum, gets a key for each element."""
+    entries: dict[str, Any] = {}
+    repeats: dict[str, str] = {}
+    for key, value in pairs:
+        if key in entries:
+            same = entries[key] == value
+            repeats[key] = "with the same value" if same else f"as {entries[key]} and {value}. The later is used"
+        entries[key] = value
+    for key, how in list(repeats.items())[:_MOST_LISTED]:
+        line = text.count("\n", 0, max(text.rfind(f'"{key}"'), 0)) + 1
+        report.warn(f"{path.name}:{line}", f"{key} is given twice, {how}. Remove one.")
+    if len(repeats) > _MOST_LISTED:
+        report.warn(path.name, f"{len(repeats) - _MOST_LISTED} more keys are given twice.")
+    for key in [key for key, value in entries.items() if isinstance(value, list) and _VECTOR.search(key)]:
+        entries |= {f"{key}_{index}": value for index, value in enumerate(entries.pop(key))}
+    return entries
+
+
 def read_dictionaries(config: Config, owners: Mapping[str, str]) -> Dictionaries:
     """`owners` maps every name in the par files to the pulsar's name in the run."""
     found = Dictionaries({name: {} for name in owners.values()})
-    unclaimed: set[str] = set()
+    unclaimed, report = set[str](), Report()
     for path in dictionary_files(config):
-        entries = {key: value for key, value in read_dictionary(path).items() if key not in _BOOKKEEPING}
+        entries = {key: value for key, value in read_dictionary(path, report).items() if key not in _BOOKKEEPING}
         claims = {key: _split_at_name(key, owners) for key in entries}
         shares = [(key, owners[name], rest) for key, (name, rest) in claims.items() if name in owners]
         pulsars = {pulsar for _, pulsar, _ in shares} if entries.keys() - _UNNAMED else found.entries.keys()
@@ -85,6 +111,7 @@ def read_dictionaries(config: Config, owners: Mapping[str, str]) -> Dictionaries
         for key, pulsar, rest in shares:
             if found.entries[pulsar].setdefault(rest, entries[key]) != entries[key]:
                 raise PtaflowError(f"{path.name}: {key} has another value in an earlier noise dictionary. Keep one.")
+    found.warnings += report.warnings
     if unclaimed:
         keys = ", ".join(sorted(unclaimed))
         if len(unclaimed) > _MOST_LISTED:
@@ -111,7 +138,7 @@ def _overlooked(config: Config, names: Collection[str]) -> list[str]:
     if not (config.source and names):
         return []
     taken, found = {path.resolve() for path in dictionary_files(config)}, []
-    for path in walk(config.source, config.exclude, lambda name: name.endswith(".json")):
+    for path in walk(config.source, config.exclude, lambda name: name.lower().endswith(".json")):
         try:
             with path.open("rb") as file:
                 named = {name.decode(errors="replace") for name in _NOISE_KEY.findall(file.read(_SNIFFED))}

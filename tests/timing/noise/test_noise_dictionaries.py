@@ -23,7 +23,7 @@ from ptaflow.timing.fitting.noise_estimation import Likelihood
 from ptaflow.timing.fitting.problem import Problem
 from ptaflow.timing.fitting.rescaling import gain_from_rescaling
 from ptaflow.timing.formats.par.reader import with_keys
-from ptaflow.timing.model.noise_dictionary import DictionaryOptions, apply_dictionary
+from ptaflow.timing.model.noise_dictionary import DictionaryOptions, apply_dictionary, random_noise
 from ptaflow.timing.noise.model import Measurements, NoiseModel
 from ptaflow.timing.parameters.dialects import DIALECTS
 
@@ -255,3 +255,82 @@ def test_the_gain_from_rescaling_is_the_difference_of_two_likelihoods(shift):
         for amplitude in (-10.5, -10.5 + shift)
     )
     assert gain_from_rescaling(fit.equations, fit.residual, "dm", 10**shift) == pytest.approx(after - before, abs=1e-5)
+
+
+def lines_from(entries, **options):
+    model, used = apply_dictionary(observe().model, two_receivers().toas, entries, DictionaryOptions(**options))
+    assert used == entries.keys()
+    return {name: (p.value, p.text) for name, p in model.parameters.items()}
+
+
+LAW, DIP = (-13.3, 2.4), {"t0": 54200.0, "log10_Amp": -5.0, "log10_tau": 2.2, "idx": 1.4}
+CHROMATIC = laws(chrom_gp=LAW) | {"chrom_gp_idx": 3.0}
+
+
+@pytest.mark.parametrize(
+    ("other", "usual"),
+    [
+        ({"log10_A": LAW[0], "gamma": LAW[1]}, laws(red_noise=LAW)),
+        (laws(rednoise=LAW), laws(red_noise=LAW)),
+        (laws(dmgp=LAW), laws(dm_gp=LAW)),
+        (laws(dm_gp=LAW) | {"dm_gp_alpha": 2.0}, laws(dm_gp=LAW)),
+        (laws(dm_gp=LAW) | {"dm_gp_alpha": 3.0}, CHROMATIC),
+        (laws(chrom_gp=LAW) | {"chrom_gp_alpha": 3.0}, CHROMATIC),
+        (laws(chromatic_gp=LAW) | {"chromatic_gp_idx": 3.0}, CHROMATIC),
+        (laws(scattering=LAW) | {"scattering_alpha": 3.0}, CHROMATIC),
+        (laws(chromatic=LAW), laws(chrom_gp=LAW)),
+        (laws(red_noise_PDFB=LAW), laws(group_noise_PDFB=LAW)),
+        ({"gequad_log10_equad": -6.0}, {"log10_tnequad": -6.0}),
+        ({"solar_n_earth": 6.0}, {"n_earth": 6.0}),
+        ({f"event_{k}": v for k, v in DIP.items()}, {f"dmexp_1_{k}": v for k, v in DIP.items()}),
+    ],
+)
+def test_the_names_of_discovery_and_enterprise_extensions_mean_what_the_usual_ones_do(other, usual):
+    assert lines_from(other) == lines_from(usual) != lines_from({})
+
+
+def test_keys_are_handed_on_under_names_that_enterprise_cannot_mistake():
+    entries = {"log10_A": -14.0, "gamma": 3.0, **laws(dm_gp=LAW), "dm_gp_alpha": 3.0, "dmexp_idx": 1.0}
+    assert random_noise("J0000", entries, DictionaryOptions()) == laws(red_noise=(-14.0, 3.0)) | CHROMATIC
+
+
+@pytest.mark.parametrize(
+    ("entries", "key"),
+    [
+        (laws(red_noise=LAW) | {"red_noise_log10_fb": -8.0}, "red_noise_log10_fb"),
+        ({"log10_A": -14.0, "gamma": 3.0, "kappa": 2.0}, "kappa"),
+        (laws(group_noise_PDFB=LAW) | {"group_noise_PDFB_alpha": 4.0}, "group_noise_PDFB_alpha"),
+        (CHROMATIC | laws(dm_gp=LAW) | {"dm_gp_alpha": 3.0}, "dm_gp_alpha"),
+        (laws(dm_gp=LAW) | {"dm_gp_alpha": 3.0} | CHROMATIC, "dm_gp_alpha"),
+    ],
+)
+def test_a_process_is_not_applied_without_one_of_its_parameters_unless_that_is_asked(entries, key):
+    with pytest.raises(PtaflowError, match=f"_{key}: .* not supported.*noise.ignore"):
+        lines_from(entries)
+    assert lines_from(entries, ignore=[key]) == lines_from({k: v for k, v in entries.items() if k != key})
+
+
+def read_from(*paths):
+    return read_dictionaries(Config(noise={"dictionaries": list(paths)}), {"J0000": "J0000"})
+
+
+def test_the_files_that_macos_leaves_are_no_dictionaries(tmp_path):
+    write_dictionary(tmp_path / "noise.json", {"efac": 1.5})
+    (tmp_path / "._noise.json").write_bytes(b"\0\5\x16\7\0\2\0\0Mac OS X")
+    for found in (read_from(tmp_path), read_from(*tmp_path.iterdir())):
+        assert (found.entries, found.warnings) == ({"J0000": {"efac": 1.5}}, [])
+
+
+def test_a_key_given_twice_is_remarked_on(tmp_path):
+    (tmp_path / "noise.json").write_text('{"J0000_efac": 1.1,\n"J0000_gamma": 3,\n"J0000_efac": 2,\n"J0000_gamma": 3}')
+    found = read_from(tmp_path)
+    assert found.entries["J0000"] == {"efac": 2.0, "gamma": 3.0}
+    assert found.warnings == [
+        "noise.json:3: J0000_efac is given twice, as 1.1 and 2.0. The later is used. Remove one.",
+        "noise.json:4: J0000_gamma is given twice, with the same value. Remove one.",
+    ]
+
+
+def test_a_free_spectrum_does_not_stop_a_run(tmp_path):
+    found = read_from(write_dictionary(tmp_path / "noise.json", {"rednoise_log10_rho(2)": [-6, -7]}))
+    assert found.entries["J0000"] == {"rednoise_log10_rho(2)_0": -6.0, "rednoise_log10_rho(2)_1": -7.0}

@@ -13,11 +13,11 @@ from .delays import add_delays
 from .draft import DictionaryOptions as DictionaryOptions
 from .draft import Draft
 from .draft import with_enterprise_kinds as with_enterprise_kinds
-from .processes import add_processes
+from .processes import add_processes, in_usual_words
 from .white import add_ecorr, add_white_noise, add_wideband_noise
 
-DM_AMPLITUDES = ("dm_gp_log10_A", "dm_log10_A")
-_RANDOM = re.compile(r"(efac|equad|ecorr|log10_A|gamma|gp_idx|components)$")
+DM_AMPLITUDES = ("dm_gp_log10_A", "dmgp_log10_A", "dm_noise_log10_A", "dm_log10_A")
+_RANDOM = re.compile(r"(efac|equad|ecorr|log10_A|gamma|components)$")
 
 
 def apply_dictionary(
@@ -39,10 +39,12 @@ def apply_dictionary(
 
 def random_noise(pulsar: str, entries: Mapping[str, float], options: DictionaryOptions) -> dict[str, float]:
     """Of the entries used, those that are left to model in the residuals, with enterprise's DM normalisation."""
-    kept = {key: value for key, value in entries.items() if _RANDOM.search(key) and not options.ignores(pulsar, key)}
+    kept = {key: value for key, value in entries.items() if not options.ignores(pulsar, key)}
     if options.dm_normalisation == "temponest":
         kept |= {key: kept[key] + math.log10(DM_TO_STRAIN) for key in DM_AMPLITUDES if key in kept}
-    return kept
+    kept = in_usual_words(kept)
+    indices = {key.removesuffix("gamma") + "idx" for key in kept if key.endswith("_gamma")}
+    return {key: value for key, value in kept.items() if _RANDOM.search(key) or key in indices}
 
 
 def with_own_noise(model: TimingModel) -> TimingModel:

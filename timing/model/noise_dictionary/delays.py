@@ -5,6 +5,7 @@ enterprise takes each from the residuals that the par file leaves, so each adds 
 
 import cmath
 import math
+import re
 
 from ...constants import DAY, DISPERSION, YEAR
 from ...terms.plasma.chromatic import REFERENCE_FREQUENCY
@@ -22,10 +23,12 @@ def _add_solar_wind(draft: Draft) -> None:
     """N_EARTH keeps count, so that a fitted par file does not take the same dictionary's wind twice."""
     model = draft.model
     is_plain = model.number("IPM", 1) and not (model.settings.emulates_tempo or model.number("SWM"))
-    if "n_earth" in draft.entries and is_plain:
-        added = draft.entries["n_earth"]
+    # A signal's name may come first. A pulsar's own density goes before the one that all share.
+    keys = sorted((found[0] for found in draft.matching(r"(.+_)?n_earth")), key=len, reverse=True)
+    if keys and is_plain:
+        added = draft.entries[keys[0]]
         density = model.number("NE_SW", model.settings.electron_density) - model.number("N_EARTH") + added
-        draft.add(["n_earth"], f"NE_SW {density!r}", f"N_EARTH {added!r}")
+        draft.add(keys[:1], f"NE_SW {density!r}", f"N_EARTH {added!r}")
 
 
 def _values(draft: Draft, stem: str, *parts: str) -> list[float] | None:
@@ -42,11 +45,13 @@ def _free_number(draft: Draft, family: str, value: float, taken: set[int]) -> in
 
 
 def _add_dips(draft: Draft) -> None:
-    """The EPTA's names hold the chromatic index and the range of the epoch: expd-1.0_57490_57530."""
+    """A dip is known by its parameters. The EPTA's names hold its index and dates: expd-1.0_57490_57530."""
     taken: set[int] = set()
-    for found in draft.matching(r"((?:dm)?exp(?:_?\d+)?|expd-(-?\d{1,2}(?:\.\d*)?)_[\d_.]+)_t0"):
+    for found in draft.matching(r"(expd-(-?\d{1,2}(?:\.\d*)?)_[\d_.]+|.+)_t0"):
         stem, parts = found[1], ("t0", "log10_Amp", "log10_tau")
-        if values := _values(draft, stem, *parts):
+        # Only a name such as dmexp_1 or dm_dip says that the index, where it is left out, is 2.
+        has_index = f"{stem}_idx" in draft.entries or found[2] or re.match(r"dm|exp|dip", stem)
+        if has_index and (values := _values(draft, stem, *parts)):
             number, index = _free_number(draft, "EXPEP_#", values[0], taken), float(found[2] or 2)
             index = draft.entries.get(f"{stem}_idx", index)
             size = -math.copysign(power_of_ten(values[1]), draft.entries.get(f"{stem}_sign_param", -1.0))

@@ -88,7 +88,7 @@ class Draft:
             if name in self.options.selections:
                 given = with_keys(replace(self.model, parameters={}), [f"ECORR {self.options.selections[name]} 0"])
                 return self.plain(given.family("ECORR")[0].selector or ALL_TOAS)
-        if not names[-1]:
+        if names[-1] in ("", "gequad"):  # the latter is enterprise_extensions' EQUAD on all TOAs
             return ALL_TOAS
         if names[-1] not in self.backends:
             return None
@@ -106,6 +106,11 @@ class Draft:
 def with_enterprise_kinds(model: TimingModel, kinds: Collection[str]) -> TimingModel:
     every = [kind for kind in ENTERPRISE_KINDS if kind in kinds or kind in enterprise_kinds(model)]
     return with_keys(model, [f"AS_ENTERPRISE {','.join(every)}"] if every else [])
+
+
+def key_of(name: str, part: str) -> str:
+    """enterprise leaves out the name of a signal or a backend that has none."""
+    return f"{name}_{part}" if name else part
 
 
 def power_of_ten(logarithm: float) -> float:

@@ -8,7 +8,7 @@ from ...noise.epochs import ECORR_FAMILIES
 from ...noise.white import WHITE_FAMILIES
 from ...parameters.conditions import WHERE, backend_condition
 from ...parameters.selectors import Selector
-from .draft import Draft, power_of_ten
+from .draft import Draft, key_of, power_of_ten
 
 
 def add_white_noise(draft: Draft) -> None:
@@ -17,23 +17,23 @@ def add_white_noise(draft: Draft) -> None:
         efacs[""] = others
     counts = sum((draft.data.selected(selector) * 1 for selector in efacs.values()), np.zeros(len(draft.toas), int))
     for name, selector in efacs.items():
-        draft.add([_key(name, "efac")], f"T2EFAC {selector} {draft.entries[_key(name, 'efac')]!r}")
+        draft.add([key_of(name, "efac")], f"T2EFAC {selector} {draft.entries[key_of(name, 'efac')]!r}")
     before = _selectors(draft, "log10_t2equad")
     for name, selector in before.items():
-        key = _key(name, "log10_t2equad")
+        key = key_of(name, "log10_t2equad")
         draft.add([key], f"T2EQUAD {efacs.get(name, selector)} {power_of_ten(draft.entries[key] + 6)!r}")
     # enterprise's first name for TNEQ was log10_equad.
     after = {
         name: (kind, s) for kind in ("log10_equad", "log10_tnequad") for name, s in _selectors(draft, kind).items()
     }
     for name, (kind, selector) in after.items():
-        value, efac = draft.entries[_key(name, kind)], draft.entries.get(_key(name, "efac"), 0.0)
+        value, efac = draft.entries[key_of(name, kind)], draft.entries.get(key_of(name, "efac"), 0.0)
         selector = efacs.get(name, selector)
         # PINT puts TNEQ before EFAC. As T2EQUAD, where that says the same, every program reads it alike.
         if efac > 0 and name not in before and (counts[draft.data.selected(selector)] == 1).all():
-            draft.add([_key(name, kind)], f"T2EQUAD {selector} {power_of_ten(value + 6 - math.log10(efac))!r}")
+            draft.add([key_of(name, kind)], f"T2EQUAD {selector} {power_of_ten(value + 6 - math.log10(efac))!r}")
         else:
-            draft.add([_key(name, kind)], f"TNEQ {selector} {value!r}")
+            draft.add([key_of(name, kind)], f"TNEQ {selector} {value!r}")
     if efacs or before or after:
         draft.replaced.update(WHITE_FAMILIES)
         draft.kinds.add("white")
@@ -53,13 +53,11 @@ def add_ecorr(draft: Draft) -> None:
 def add_wideband_noise(draft: Draft) -> None:
     for kind, family in (("dmefac", "DMEFAC"), ("log10_dmequad", "DMEQUAD")):
         for name, selector in _selectors(draft, kind).items():
-            value = draft.entries[_key(name, kind)]
-            draft.add([_key(name, kind)], f"{family} {selector} {value if kind == 'dmefac' else power_of_ten(value)!r}")
+            value = draft.entries[key_of(name, kind)]
+            draft.add(
+                [key_of(name, kind)], f"{family} {selector} {value if kind == 'dmefac' else power_of_ten(value)!r}"
+            )
             draft.replaced.add(family)
-
-
-def _key(name: str, kind: str) -> str:
-    return f"{name}_{kind}" if name else kind
 
 
 def _selectors(draft: Draft, kind: str) -> dict[str, Selector]:
