@@ -1,12 +1,13 @@
 """The jobs of a run, with the pulsars of several releases matched to each other."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ...timing.constants import DAY
+from ...timing.combination.identity import SPIN_KEYS, spin_alike
 from ...timing.errors import Report, UsageError
 from ...timing.formats.par.authorship import detect_dialect
 from ...timing.formats.par.reader import parse_par
@@ -16,9 +17,6 @@ from ..config import Config
 from ..release.discovery import SAME_PLACE, SAME_SPIN, ParFile, discover
 from .jobs import Job, make_jobs
 from .variants import Variant, ephemeris_label
-
-# The share of the spin-down between two epochs by which their frequencies may also differ: glitches and F2.
-_SPIN_DOWN_MARGIN = 0.1
 
 
 @dataclass
@@ -94,14 +92,12 @@ def _are_one(one: _Found, other: _Found) -> bool:
         return any(name in (other.name, *(b.names if b else ())) for name in (one.name, *(a.names if a else ())))
     if np.linalg.norm(a.direction - b.direction) >= SAME_PLACE:
         return False
-    first, second = (_some_keys(par, "tempo2", "F0", "F", "P0", "P", "F1", "P1", "PDOT", "PEPOCH") for par in (a, b))
-    change = (first.number("F1") + second.number("F1")) / 2 * (second.number("PEPOCH") - first.number("PEPOCH")) * DAY
-    return abs(a.spin + change - b.spin) < SAME_SPIN * a.spin + _SPIN_DOWN_MARGIN * abs(change)
+    return spin_alike(_some_keys(a, "tempo2", SPIN_KEYS), _some_keys(b, "tempo2", SPIN_KEYS), SAME_SPIN)
 
 
-def _some_keys(par: ParFile, dialect: str, *keys: str) -> TimingModel:
+def _some_keys(par: ParFile, dialect: str, pattern: str) -> TimingModel:
     """Faults are left for the full reading to report."""
-    lines = [line for line in par.lines if (words := line.split(maxsplit=1)) and words[0].upper() in keys]
+    lines = [line for line in par.lines if re.match(rf"\s*({pattern})\s", line, re.IGNORECASE)]
     return parse_par(lines, par.path.name, dialect, report=Report())
 
 
@@ -126,7 +122,7 @@ def _require_one_reference(parts: Sequence[Job]) -> None:
                 ephemerides.setdefault(ephemeris_label(part.ephemeris(variant)), {})[part.label] = None
             if not variant.clock:
                 dialect = detect_dialect(part.source.par.lines) if variant.dialect == "auto" else variant.dialect
-                model = _some_keys(part.source.par, dialect, "CLK", "CLOCK")
+                model = _some_keys(part.source.par, dialect, "CLK|CLOCK")
                 with Report().collecting():
                     clocks.setdefault(chosen_clock(model.parameters, model.dialect.clocks), {})[part.label] = None
     problems = [
