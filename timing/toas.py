@@ -120,6 +120,9 @@ class Toas:
         error, used = np.full(size, 1e-6), np.ones(size, dtype=bool)
         return cls(mjd, frequency, error, site, site_names, zeros, Flags.empty(), zeros * 0.0, used, zeros, (), zeros)
 
+    def at_site(self, *names: str) -> Mask:
+        return np.array([name in names for name in self.site_names])[self.site]
+
     def where(self, row: int) -> str:
         """File and line, for messages."""
         return f"{self.file_names[self.file[row]]}:{self.line[row]}" if self.file_names else ""

@@ -21,8 +21,10 @@ from ...timing.numerics.arrays import Mask
 from ...timing.observatory.sites import Site, SiteTable
 from ...timing.parameters.conditions import WHERE
 from ...timing.parameters.dialects import DIALECTS
+from ...timing.parameters.settings import DEFAULT_EPHEMERIS
 from ...timing.parameters.tim_rules import ACTING_FLAGS
 from ...timing.parameters.timing_model import TimingModel
+from ...timing.terms.astrometry import has_position
 from ...timing.toas import Toas
 from ..config import Config
 from ..plan.jobs import Job
@@ -162,6 +164,11 @@ def read_model(par: ParFile, config: Config, dialect: str, clock: str | None, re
     if model.parameters and not par.names:  # PINT writes such files
         report.warn(par.path.name, f"there is no PSRJ or PSR line, so the pulsar is named {par.name}, after the file.")
         model = with_keys(model, [f"PSR {'_'.join(par.name.split())}"])
+    is_chosen = "EPHEM" in model or config.ephemeris or config.compare.ephemerides
+    if not is_chosen and par.ephemeris == DEFAULT_EPHEMERIS and has_position(model):
+        program, theirs = model.dialect.ephemeris_of_program
+        message = f"no EPHEM: {DEFAULT_EPHEMERIS} is taken, where {program} takes {theirs}."
+        report.warn(par.path.name, f"{message} That can matter by microseconds. Add EPHEM, or give --ephemeris.")
     if clock:
         model = with_keys(model, [f"CLK {clock}"])
     if len(model.parameters) > bool(clock):

@@ -43,3 +43,20 @@ def test_a_case_gets_its_right_answer(case, tmp_path):
     for name, (value, sigma) in expected.get("parameters", {}).items():
         assert abs(number(lines[name][1]) - number(value)) <= 0.2 * sigma, name
         assert float(lines[name][-1]) == pytest.approx(sigma, rel=0.05), name
+
+
+@pytest.mark.parametrize(
+    ("removed", "remedy"),
+    [
+        ("nothing", "the model lacks timing noise"),
+        ("TRACK -2", "put TRACK -2 in the par file"),
+        (r"-pn 0\b", "give -pn to the 1 TOAs that lack it"),
+        (r"-pn \d+", "add -pn flags"),
+    ],
+)
+def test_the_remedy_for_lost_phase_is_one_that_has_not_been_tried(tmp_path, removed, remedy):
+    for path in ROOT.glob("tests/data/cases/phase-lost-advice/psr.*"):
+        (tmp_path / path.name).write_text(re.sub(removed, "", path.read_text()))
+    assert (
+        remedy in invoke("run", tmp_path, "--out", tmp_path / "run.zarr", "--direct", "--clock-dir", ZOO_CLOCK).output
+    )

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..model.pulse_numbers import BY_FLAGS, tracking
 from .fit import Fit
 from .ranges import unphysical
 
@@ -12,10 +15,7 @@ def fit_warnings(fit: Fit) -> list[str]:
 
 def _about_the_solution(fit: Fit) -> Iterator[str]:
     if not fit.phase_connected:
-        yield (
-            "phase connection is lost: many residuals are a large part of a turn. Improve the par file, or add -pn "
-            "flags."
-        )
+        yield f"phase connection is lost: many residuals are a large part of a turn. {_remedy_for_lost_phase(fit)}"
     if fit.degrees_of_freedom <= 0:
         yield (
             f"too many parameters: {len(fit.model.fitted)} and the phase are to be fitted to only "
@@ -40,6 +40,22 @@ def _about_the_solution(fit: Fit) -> Iterator[str]:
         )
     if fit.rescaled:
         yield "the fit is not weighted, since there is no MODE 1; its uncertainties are rescaled by chi-squared."
+
+
+def _remedy_for_lost_phase(fit: Fit) -> str:
+    model, toas = fit.model, fit.measurements.toas
+    numbered = np.isfinite(toas.flag_numbers("pn", absent=np.nan)[toas.used])
+    if not numbered.any():
+        return "Improve the par file, or add -pn flags and TRACK -2."
+    if not numbered.all():
+        return f"Improve the par file, or give -pn to the {np.sum(~numbered)} TOAs that lack it."
+    # A combination has a TRACK for each release.
+    if BY_FLAGS not in (tracking(model, toas), *(line.number for line in model.family("TRACK"))):
+        return "The TOAs have pulse numbers, so put TRACK -2 in the par file to use them."
+    return (
+        "Every TOA has its pulse number, so if those are right, the model lacks timing noise or a glitch. Give red "
+        "noise (TNRedAmp, TNRedGam, TNRedC), set fit.estimate_noise, or fit more terms."
+    )
 
 
 def _about_parameters(fit: Fit) -> Iterator[str]:

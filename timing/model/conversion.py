@@ -18,7 +18,7 @@ from ..terms.binary.orbit import orbit_model
 from ..terms.plasma.chromatic import fddi_sign
 
 _DIGITS = 25
-_BARYCENTRE = ("@", "BAT", "SSB", "BARYCENTER", "BARYCENTRE")
+_BARYCENTRE = ("@", "BAT", "SSB", "BARYCENTER", "BARYCENTRE", "BARY", "STL_FBAT")
 
 
 def convert_units(model: TimingModel, units: str) -> TimingModel:

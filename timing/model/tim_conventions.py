@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import Report
+from ..observatory.sites import AT_BARYCENTRE
 from ..parameters.timing_model import TimingModel
 from ..toas import Toas
 from .pulse_numbers import BY_FLAGS, BY_SLOPE, tracking
@@ -11,6 +12,7 @@ from .pulse_numbers import BY_FLAGS, BY_SLOPE, tracking
 def check_tim_conventions(model: TimingModel, toas: Toas, report: Report) -> None:
     _check_tracking(model, toas, report)
     _check_dm_offsets(model, toas, report)
+    _check_telescope_at_barycentre(toas, report)
     if model.dialect.name == "pint":
         _check_repeated_flags(model, toas, report)
 
@@ -42,6 +44,16 @@ def _check_dm_offsets(model: TimingModel, toas: Toas, report: Report) -> None:
         elif len(rows := np.flatnonzero(toas.flag_numbers("ddm"))):
             message = f"the DM column of {len(rows)} TOAs has no effect, as in PINT."
             report.warn(toas.where(rows[0]), f"{message} To add it to the DM, put NDDM 1 in the par file.")
+
+
+def _check_telescope_at_barycentre(toas: Toas, report: Report) -> None:
+    there = toas.at_site(AT_BARYCENTRE)
+    if not there.any():
+        return
+    offsets = np.abs([toas.flag_numbers(f"tel{axis}") for axis in "xyz"]).sum(axis=0)
+    if len(rows := np.flatnonzero(there & (offsets > 0))):
+        message = "-telx, -tely and -telz move the telescope from the barycentre, which is not supported."
+        report.error(toas.where(rows[0]), f"{message} Refer the TOAs to the barycentre (@).")
 
 
 def _check_repeated_flags(model: TimingModel, toas: Toas, report: Report) -> None:

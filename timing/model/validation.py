@@ -136,7 +136,9 @@ def _trial_state(model: TimingModel) -> State:
 
 def _report_unread(model: TimingModel, parameter: Parameter, report: Report) -> None:
     key, where, family = parameter.key, parameter.where, parameter.spec.name
-    if family in _ORBITAL and "BINARY" not in model:
+    if family in _ORBITAL and not any(map(model.family, ("BINARY", "PB", "FB#", "A1", "T0", "TASC"))):
+        report.warn(where, f"{key} has no effect: it belongs to an orbit, and the model has none.")
+    elif family in _ORBITAL and "BINARY" not in model:
         report.error(where, f"{key} belongs to an orbit, but there is no BINARY line. Add one, such as BINARY T2.")
     elif family in _ORBITAL:
         suffix = f"_{parameter.index}" if parameter.spec.per_companion and parameter.index is not None else ""
@@ -183,6 +185,9 @@ def _check_conventions(model: TimingModel, report: Report) -> None:
         if proper != taken:
             message = f"{taken} stands for {proper} in this orbit, as it does in {dialect}. Check that this is meant."
             report.warn(model[taken + suffix].where, message)
+    if model.word("BINARY") == "DDGR" and dialect != "pint":
+        message = "DDGR meant another formula before tempo2 2026.04, which can differ by microseconds."
+        report.warn(model["BINARY"].where, f"{message} If an earlier tempo2 fitted this file, fit the orbit again.")
     if dialect == "tempo2" and model.family("SATJUMP") and model.family("JUMP"):
         message = "each SATJUMP and JUMP acts as written. In a file that has both, tempo2 takes one for the other."
         report.warn(model.family("SATJUMP")[0].where, message)

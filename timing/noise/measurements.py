@@ -10,6 +10,7 @@ import numpy as np
 from ..constants import AU, DAY, DISPERSION, MASS, MJD_TO_JD
 from ..errors import PtaflowError, located
 from ..numerics.arrays import Floats, Mask, norm
+from ..observatory.sites import AT_BARYCENTRE
 from ..parameters.selectors import Selector
 from ..parameters.settings import is_on
 from ..parameters.spec import Parameter
@@ -74,7 +75,7 @@ class Measurements:
     @cached_property
     def dispersion(self) -> Floats:
         """The delay of each TOA by the mean DM, in seconds."""
-        reach = self._model.dialect.disperses_barycentric_toas | self._topocentric
+        reach = self._model.dialect.disperses_barycentric_toas | ~self.toas.at_site(_BARYCENTRE)
         return self._model.number("DM") * DISPERSION / self.frequency**2 * reach
 
     @cached_property
@@ -95,7 +96,7 @@ class Measurements:
 
     @cached_property
     def _topocentric(self) -> Mask:
-        return np.array([name != _BARYCENTRE for name in self.toas.site_names])[self.toas.site]
+        return ~self.toas.at_site(_BARYCENTRE, AT_BARYCENTRE)
 
     @cached_property
     def _earth(self) -> tuple[Floats, Floats]:

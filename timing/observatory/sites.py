@@ -12,6 +12,10 @@ from ..errors import PtaflowError, Report, located
 from ..numerics.arrays import Floats
 
 GRS80 = 2  # erfa's number for that ellipsoid
+# tempo2's name for a telescope at the barycentre. Unlike the site `bat`, it has had no delay taken off its TOAs.
+AT_BARYCENTRE = "stl_fbat"
+# The other codes by which tempo2 and PINT take a position from the par file or from each TOA's flags.
+_MOVING = ("stl", "stl_bat", "stl_geo", "spacecraft", "imag")
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,11 @@ class SiteTable(Mapping[str, Site]):
 
     def find(self, name: str, where: str, report: Report | None = None) -> Site:
         """`report` gets a warning for a disputed code, and for a position that cannot be right."""
+        if name not in self and name.lower() in _MOVING:
+            message = f"site '{name}' is a telescope with no fixed place on the Earth, which is not supported."
+            raise PtaflowError(
+                located(where, f"{message} Refer its TOAs to the geocentre (coe) or the barycentre (@).")
+            )
         if name not in self:
             nearest = get_close_matches(name.lower()[:40], self, n=1)
             offer = f" Did you mean '{self[nearest[0]].name}'?" if nearest else ""

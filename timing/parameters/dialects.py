@@ -27,6 +27,7 @@ class Dialect:
     electron_density: float = 4.0  # NE_SW
     corrections_on: bool = True  # PLANET_SHAPIRO, CORRECT_TROPOSPHERE and DILATEFREQ
     weighted: bool = True  # without MODE
+    ephemeris_of_program: tuple[str, str] = ("tempo2", "DE405")  # without EPHEM; ptaflow takes its own default
     jumps_fitted: bool = True  # a JUMP with no fit flag
     obliquity: float = 84381.40578  # arcseconds
     chromatic_index: float | None = 4.0  # None: CM does nothing without TNChromIdx, so that is required
@@ -140,6 +141,7 @@ PINT = replace(
     noise=noise_rules.PINT,
     clocks=clock_rules.PINT,
     units="TDB",
+    ephemeris_of_program=("PINT", "DE421"),
     electron_density=0.0,
     corrections_on=False,
     jumps_fitted=False,

@@ -64,8 +64,16 @@ PARAMETERS = [
     *_notes("IBOOT NOTRACK PLANET_SHAPIRO2 CONSTRAINT_EFACTOR DMXFIX OLDPAR"),
     # What PINT derives from other parameters, and what the pulsar catalogue says of a pulsar.
     *_notes("MP KINIAU KOMIAU"),
-    *_notes("S400 S600 S800 S1400 S2000 S3000 W50 W10 TAU_SC SPINDX ASSOC SURVEY TYPE BINCOMP NGLT"),
-    *_notes("DIST_DM DIST_DM1 DIST_A DIST_AMN DIST_AMX"),
+    *_notes("NAME ALIAS DATE ASSOC SURVEY OSURVEY TYPE BINCOMP NGLT INTERIM"),
+    *_notes("S# S#G SPINDX SI414 R_LUM R_LUM14 W50 W10 TAU_SC"),
+    *_notes("RAJD DECJD GL GB PML PMB PMTOT PMERR_PA VTRANS XX YY ZZ DMSINB"),
+    *_notes("DIST DIST1 DIST_DM DIST_DM1 DIST_DM_NE# DIST_A DIST_AMN DIST_AMX RADDIST"),
+    *_notes("AGE AGE_I BSURF BSURF_I B_LC EDOT_I EDOTD2 P1_I H0_SD BRK_INDX TDMP TDMPMIN"),
+    *_notes("MASSFN MINMASS MEDMASS UPRMASS MINOMDOT MASS_Q MASS_Q_# OM_ASC OM_ASC_#"),
+    *_notes("NCOEF NTCOEF NFCOEF PREDLEN NBIN NSUB WBNCHN WBTSUB WBNBIN FBNCHN FBTSUB FBNBIN"),
+    *_notes("CPCOH CPNCHN CPNCHN2 CPNFFT CPTSUB CPNBIN"),
+    *_notes("A12DOT", "has no effect, as in tempo2 and PINT. To apply it, write A1DOT2 in the pint or exact dialect."),
+    *_notes("ECC2DOT", "has no effect, as in tempo2 and PINT."),
     *_notes(
         "SX_# SXR1_# SXR2_# SXER_# BP BPP TEL_X0 TEL_Y0 TEL_Z0 TEL_VX TEL_VY TEL_VZ",
         "has no effect: tempo2 reads it and does not use it.",

@@ -8,6 +8,7 @@ from ..constants import ARCSECOND, AU, DEGREE, DISPERSION, MAS, YEAR
 from ..errors import PtaflowError, located
 from ..numerics.arrays import Real, Vector, dot
 from ..numerics.autodiff import sin_cos
+from ..observatory.sites import AT_BARYCENTRE
 from ..parameters.spec import NOT_PINT, PINT_ONLY, Spec, epoch, fixed
 from ..parameters.timing_model import TimingModel
 from .secular import secular_delay
@@ -62,6 +63,11 @@ def has_position(model: TimingModel) -> bool:
     return any(name in model for name in (*EQUATORIAL[:2], *ECLIPTIC[:2]))
 
 
+def has_direction(state: State) -> bool:
+    """For a telescope at the barycentre, tempo2 takes a pulsar with no position to lie at RA 0 and Dec 0."""
+    return has_position(state.model) or (state.dialect.name == "tempo2" and AT_BARYCENTRE in state.toas.site_names)
+
+
 def coordinate_names(model: TimingModel) -> tuple[str, str, str, str]:
     names, others = (ECLIPTIC, EQUATORIAL) if model.settings.ecliptic else (EQUATORIAL, ECLIPTIC)
     for stray in (model[name] for name in others if name in model and model[name].matters):
@@ -92,7 +98,7 @@ def sky_frame(state: State) -> SkyFrame:
     needs_position = state.dialect.needs_position and state.geometry.topocentric.any()
     if not (needs_position or has_position(state.model)):
         nowhere = (0.0, 0.0, 0.0)
-        return SkyFrame(nowhere, nowhere, nowhere, (0.0, 0.0))
+        return SkyFrame((1.0, 0.0, 0.0) if has_direction(state) else nowhere, nowhere, nowhere, (0.0, 0.0))
     names = coordinate_names(state.model)
     longitude, latitude, east_motion, north_motion = map(state.value, names)
     radial, east, north = frame_at(longitude, latitude, state.settings.tilt)

@@ -6,7 +6,7 @@ from ..constants import AU, MASS
 from ..numerics.arrays import Real, Vector, dot, norm
 from ..numerics.autodiff import plain
 from ..parameters.spec import NOT_PINT, fixed
-from .astrometry import direction, has_position
+from .astrometry import direction, has_direction
 from .state import State, Term
 
 MASSIVE_PLANETS = ("venus", "jupiter", "saturn", "uranus", "neptune")
@@ -41,7 +41,7 @@ def from_sun(state: State) -> tuple[Real, Real]:
 
 def _is_left_out(state: State) -> bool:
     state.read.add("NO_SS_SHAPIRO")
-    return state.has("NO_SS_SHAPIRO") or not has_position(state.model)
+    return state.has("NO_SS_SHAPIRO") or not has_direction(state)
 
 
 def _sun(state: State) -> Real | None:
@@ -50,7 +50,7 @@ def _sun(state: State) -> Real | None:
     delay = shapiro_delay(*state.once(from_sun), MASS["sun"])
     if state.dialect.second_order_shapiro:
         delay = delay + bending_delay(*state.once(from_sun), MASS["sun"])
-    return delay * state.geometry.topocentric
+    return delay * state.uncorrected
 
 
 def _planets(state: State) -> Real | None:

@@ -11,11 +11,11 @@ from scipy import sparse
 
 from ..constants import DAY, PLANETS
 from ..errors import PtaflowError, located
-from ..numerics.arrays import Ints, Real, Vector
+from ..numerics.arrays import Ints, Mask, Real, Vector
 from ..numerics.autodiff import Traced, linked, plain
 from ..numerics.twofloat import TwoFloat
 from ..observatory.geometry import Geometry
-from ..observatory.sites import Site
+from ..observatory.sites import AT_BARYCENTRE, Site
 from ..parameters.dialects import Moment
 from ..parameters.selectors import SCALED
 from ..parameters.spec import Parameter, Spec
@@ -72,6 +72,11 @@ class State:
         self._traced = traced
         self._cache = {} if cache is None else cache
         self._memo: dict[Any, Any] = {}
+
+    @property
+    def uncorrected(self) -> Mask:
+        """Which TOAs still hold the delays of the plasma and of the Sun: all but those reduced to the barycentre."""
+        return self.geometry.topocentric | self.toas.at_site(AT_BARYCENTRE)
 
     def has(self, *names: str) -> bool:
         return not self._parameters.keys().isdisjoint(names)

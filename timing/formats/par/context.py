@@ -6,9 +6,11 @@ from ...errors import PtaflowError, Report, located
 from ...numerics.twofloat import TwoFloat
 from ...parameters.timing_model import TimingModel
 from .registry import TABLE
+from .restatements import without_restatements
 
 
 def in_context(model: TimingModel, report: Report) -> TimingModel:
+    model = without_restatements(model, report)
     model = _with_clipped_eccentricities(_with_ecliptic_pair(model, report), report)
     return _with_frequency(_with_axis_acceleration(model))
 

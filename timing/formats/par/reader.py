@@ -17,7 +17,7 @@ from ...text import is_number, parse_number, read_lines
 from .authorship import detect_dialect
 from .context import in_context
 from .registry import TABLE
-from .spellings import usual_spelling
+from .spellings import is_luminosity, usual_spelling
 from .unsupported import find_unsupported
 from .values import Key, parse_words
 
@@ -86,6 +86,8 @@ def with_lines(
                 problems.warn(where, f"{written} is waived by the configuration, and has no effect.")
                 name = f"waived {len(parameters)}"
                 parameters[name] = Parameter(name, WAIVED, key, text=" ".join(words), where=where)
+            elif is_luminosity(key, words):
+                problems.warn(where, f"{key} {words[0][:40]} is taken for a spin-down luminosity, and is passed over.")
             elif found is None:
                 _report_unknown(key, words, where, problems)
             else:

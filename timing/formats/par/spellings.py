@@ -16,6 +16,14 @@ _VALUES = {
     ("BINARY", "BT1P"): "T2",
     ("BINARY", "BT2P"): "T2",
 }
+_LEAST_LUMINOSITY = 1e12  # erg/s. As a rate of eccentricity in units of 1e-12, it would unbind an orbit in a second.
+
+
+def is_luminosity(key: str, words: list[str]) -> bool:
+    """To the pulsar catalogue, EDOT is the spin-down luminosity, and the eccentricity's rate is ECCDOT."""
+    if key.upper() != "EDOT" or not words or not is_number(words[0]):
+        return False
+    return abs(float(words[0].lower().replace("d", "e"))) > _LEAST_LUMINOSITY
 
 
 def usual_spelling(key: str, words: list[str], where: str, report: Report) -> tuple[str, list[str]]:

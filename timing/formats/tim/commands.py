@@ -26,6 +26,18 @@ _ONLY_IN_TEMPO = {
 _PASSED_OVER = ("FORMAT", "PROFILE_DIR", "TOA", "TOAS")
 COMMANDS = {*_SETTINGS, *_ONLY_IN_TEMPO, *_PASSED_OVER, "MODE", "INCLUDE", "PHASE", "JUMP", "SKIP", "NOSKIP", "INFO"}
 COMMANDS |= {"END", "HEAD", "T2EFAC", "T2EQUAD", "GLOBAL_EFAC"}
+# TEMPO knows each of these by its first four letters.
+_BY_FOUR_LETTERS = (
+    "JUMP TIME PHASE SIGMA MODE INFO EFAC EQUAD EMIN EMAX EMAP FMIN FMAX SKIP NOSKIP DITHER SEARCH TRACK ZAWGT"
+)
+
+
+def command_named(word: str) -> str | None:
+    """The command that a word names: in full, or cut short or numbered as TEMPO allows, such as EQUA and JUMP_1."""
+    if word.upper() in COMMANDS:
+        return word.upper()
+    stem = re.fullmatch(r"([A-Z]{4,6})(?:[-_]?[0-9]{1,9})?", word)
+    return stem and next((name for name in _BY_FOUR_LETTERS.split() if name.startswith(stem[1])), None)
 
 
 @dataclass
@@ -59,8 +71,10 @@ class Commands:
 
     def obey(self, line: str, where: str, scope: Scope, toas_before: int) -> str | None:
         """Gives the name of a file to include, if the line asks for one."""
-        command, argument = [*line.partition(" #")[0].split(None, 1), ""][:2]
-        command, argument = command.upper(), argument.strip()
+        word, argument = [*line.partition(" #")[0].split(None, 1), ""][:2]
+        command, argument = command_named(word) or word, argument.strip()
+        if command != word.upper() and not scope.in_header:
+            self._warn(where, f"a word that starts {word[:4]} is read as {command}, as in TEMPO; tempo2 ignores it.")
         first = "".join(argument.split()[:1])
         self.same_in_all_dialects &= command in ("FORMAT", "INCLUDE") or (command, first) == ("MODE", "1")
         if scope.in_header:

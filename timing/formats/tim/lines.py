@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ...errors import PtaflowError, located, suggestion
 from ...text import is_number, parse_number
-from .commands import COMMANDS
+from .commands import COMMANDS, command_named
 
 DATES = (30_000, 100_000)  # MJD; outside these, a field has slipped
 BAD_DATE = f"the MJD is not between {DATES[0]} and {DATES[1]}. Check the order of the fields."
@@ -35,7 +35,8 @@ def read_line(raw: bytes, where: str, dm_flag: str) -> Line:
     word, rest = [*line.split(None, 1), ""][:2]
     if word == "C" and rest.startswith(f"{UNUSED_MARK} "):
         return _parse_toa(rest.removeprefix(UNUSED_MARK), where, dm_flag)._replace(kind="unused")
-    if word.upper() in COMMANDS and len(rest.split()) < 4:
+    # A TOA may be named like TIME1, and one that has lost a field must not pass for that command.
+    if command_named(word) and len(rest.partition(" #")[0].split()) < (4 if word.upper() in COMMANDS else 3):
         return Line("command", line.strip())
     try:
         toa = _parse_toa(line, where, dm_flag)

@@ -38,6 +38,7 @@ class OrbitStyle:
     ddgr_follows_drift: bool = False  # relativity is worked out from the x and e of the day
     orbital_parallax_misprint: bool = False
     waves_replace_pbdot: bool = False
+    circular_series_needs_fb1: bool = False  # without it, FB2 and the higher ones have no effect
     t2_takes_either_epoch: bool = False  # T0 or else TASC, whatever the form of the orbit
 
 
@@ -55,6 +56,7 @@ STYLES = {
         lone_h3_in_t2=False,
         t2_shape_drifts=False,
         t2_takes_either_epoch=True,
+        circular_series_needs_fb1=True,
         ddgr_follows_drift=True,
         orbital_parallax_misprint=True,
     ),

@@ -101,14 +101,16 @@ class Orbit:
         return 1 / (self.state.value(name) + step), TwoFloat(1.0) / (self.state.precise(name) * DAY + plain(step))
 
     def place(self, lag: Real, period_derivative: Real | None = None) -> Place:
-        """At the TOA less `lag`. `period_derivative` replaces PBDOT, and a series in FB replaces both."""
+        """At the TOA less `lag`. `period_derivative` replaces PBDOT, and FB1 replaces both."""
         frequency, precise = self.frequency()
-        series = [frequency, *(self.state.series("", "FB#")[1:] if self._has_series() else ())]
+        has_rate = self._has_series() and self.state.has("FB1")
+        is_whole = has_rate or not (self.model.circular and self.style.circular_series_needs_fb1)
+        series = [frequency, *(self.state.series("", "FB#")[1:] if self._has_series() and is_whole else ())]
         has_waves = not self.suffix and variations.has_waves(self.state)
-        if len(series) == 1 and not (has_waves and self.style.waves_replace_pbdot):
+        if not has_rate and not (has_waves and self.style.waves_replace_pbdot):
             derivative = self.value("PBDOT") if period_derivative is None else period_derivative
-            series.append(-(derivative + self.value("XPBDOT")) * frequency**2)
-            if self.has("PB2DOT"):
+            series[1:2] = [-(derivative + self.value("XPBDOT")) * frequency**2]
+            if self.has("PB2DOT") and len(series) == 2:
                 series.append(-self.value("PB2DOT") * frequency**3)
         shift, rate = variations.phase_waves(self.state, lag) if has_waves else (0.0, 0.0)
         if self._has_family("ORBIFUNC#.VALUE"):

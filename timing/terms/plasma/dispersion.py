@@ -72,7 +72,7 @@ def delay_per_dm(state: State) -> Real:
 
 def through_medium(state: State) -> Real:
     """1 for a TOA that the interstellar medium still delays, else 0: tempo2 takes barycentric TOAs as dedispersed."""
-    return 1.0 if state.dialect.disperses_barycentric_toas else 1.0 * state.geometry.topocentric
+    return 1.0 if state.dialect.disperses_barycentric_toas else 1.0 * state.uncorrected
 
 
 def uses_factorials(state: State) -> bool:

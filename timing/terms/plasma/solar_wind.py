@@ -8,7 +8,7 @@ from ...errors import PtaflowError, located
 from ...numerics.arrays import Real, dot
 from ...numerics.autodiff import linked, plain, sin_cos
 from ...parameters.spec import LARGEST_ORDER, NOT_PINT, NOT_TEMPO2, Spec, epoch, fixed
-from ..astrometry import has_position, initial_direction
+from ..astrometry import has_direction, initial_direction
 from ..series import interpolation_basis, taylor
 from ..solar_shapiro import from_sun
 from ..state import State, Term
@@ -95,21 +95,21 @@ def unit_wind(state: State) -> Real:
     if kind not in (0, 1):
         raise PtaflowError(located(state.model["SWM"].where, f"SWM {kind:g} is not implemented. Use 0 or 1."))
     distance, along = state.once(from_sun)
-    scale = state.dialect.solar_wind_scale / (AU**2 / PARSEC * DISPERSION) * state.geometry.topocentric
+    scale = state.dialect.solar_wind_scale / (AU**2 / PARSEC * DISPERSION) * state.uncorrected
     return scale * column(distance, np.arccos(along / distance), index if kind else 2.0)
 
 
 def _delay(state: State) -> Real | None:
     density, binned = _density(state), state.model.family("SWXDM_#")
     state.read.update(("SWM", "SWP", "NE_SW_IFUNC"))
-    if state.value("IPM", 1.0) == 0 or not has_position(state.model):
+    if state.value("IPM", 1.0) == 0 or not has_direction(state):
         return None
     if isinstance(density, float) and density == 0 and not binned:
         return None
     dm = density * unit_wind(state)
     if binned:
         distance, along = state.once(from_sun)
-        dm = dm + _binned_dm(state, distance, np.arccos(along / distance)) * state.geometry.topocentric
+        dm = dm + _binned_dm(state, distance, np.arccos(along / distance)) * state.uncorrected
     state.dm = state.dm + dm
     return dm * state.once(delay_per_dm)
 

@@ -149,3 +149,22 @@ def test_commands_without_effect_say_so(tmp_path, line, dialect, warning):
         assert warning in report.warnings[0]
     else:
         assert not report.warnings
+
+
+@pytest.mark.parametrize(
+    ("short", "full"),
+    [("JUMP_1", "JUMP"), ("JUMP12", "JUMP"), ("EQUA 2", "EQUAD 2"), ("PHAS 1", "PHASE 1"), ("SIGM 3", "SIGMA 3")],
+)
+def test_a_command_may_be_cut_short_or_numbered_as_in_tempo(tmp_path, short, full):
+    report = Report()
+    ours, usual, bare = (
+        contents(tim_of(tmp_path, f"{toa()}{line}\n{toa(1)}", report=report).toas) for line in (short, full, "")
+    )
+    assert ours == usual != bare
+    assert f"is read as {full.split()[0]}, as in TEMPO" in " ".join(report.warnings)
+
+
+def test_a_toa_that_is_named_like_a_numbered_command_is_no_command(tmp_path):
+    assert len(tim_of(tmp_path, toa(name="TIME1")).toas) == 1
+    with refused("x.tim:1", "neither a known command nor a TOA"):
+        tim_of(tmp_path, toa(name="TIME1", site=""))
