@@ -108,7 +108,11 @@ _PROCESSES = ("red_noise", "dm_gp", "chrom_gp", "cn_4.0_gp", "gp_sw", "band_nois
 _DICTIONARIES = (
     {f"A_{key}": -6 for key in ("log10_t2equad", "log10_tnequad", "log10_ecorr", "log10_dmequad")}
     | {"A_efac": 1.1, "B_efac": 0.9, "B_log10_equad": -7, "A_dmefac": 1.2},
-    *({f"{name}_log10_A": -14, f"{name}_gamma": 3, f"{name}_components": 5, f"{name}_idx": 4} for name in _PROCESSES),
+    *(
+        {f"{name}_log10_A": -14, f"{name}_gamma": 3, f"{name}_components": 5}
+        | ({f"{name}_idx": 4} if name.endswith("_gp") else {})
+        for name in _PROCESSES
+    ),
     {"dmexp_1_t0": 55100, "dmexp_1_log10_Amp": -6, "dmexp_1_log10_tau": 2, "dmexp_1_idx": 2, "dmexp_1_sign_param": 1},
     {"dmgauss_epoch": 55100, "dmgauss_log10_Amp": -6, "dmgauss_log10_sigma": 2},
     {"dm1yr_log10_Amp": -6, "dm1yr_phase": 1, "n_earth": 4},
