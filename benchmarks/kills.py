@@ -11,24 +11,24 @@ import os
 import random
 import shutil
 import signal
+import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
+import dask
 import psutil
 from orchestration import dask_cluster
 
 from ptaflow.pipeline import run, simulate
-from ptaflow.pipeline.config import load_config
-from ptaflow.pipeline.engine import placing, store_update
-from ptaflow.pipeline.engine.attempts import no_progress
-from ptaflow.pipeline.engine.cluster.dask_workers import DaskWorkers
-from ptaflow.pipeline.engine.workers import run_on
-from ptaflow.pipeline.plan.variants import single_variant
+from ptaflow.pipeline.engine import pool, store_update
 from ptaflow.pipeline.store.hierarchy import Store
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.clusters import in_batches
 
 
 def pulsars_of(store):
@@ -43,13 +43,9 @@ def pulsars_of(store):
 
 
 def on_local_cluster(release, store):
-    """As the flow runs it."""
-    config = load_config(release)
-    with (
-        store_update.open_update(config, single_variant(config), store) as update,
-        closing(DaskWorkers(update, 2, None, no_progress)) as workers,
-    ):
-        run_on(workers, update)
+    """Take the flow's steps. Its workers are forked, or most kills would come while they start."""
+    with dask.config.set({"distributed.worker.multiprocessing-method": "fork"}):
+        in_batches(release, store, workers=2)
 
 
 def start(release, store, way):
@@ -113,15 +109,20 @@ def main():
         store_update.load_reference = lambda *given: arguments.extend(given * (not arguments)) or loaded()
         for release in releases:
             run(release, release.with_suffix(".zarr"))
-        placing.GATHER_SECONDS = 0.0  # or these small pulsars would all be placed at one moment
+        pool.GATHER_SECONDS = 0.0  # or these small pulsars would all be placed at one moment
         for name, way in (("local", partial(run, workers=2)), ("cluster", on_local_cluster)):
             print(f"{name}:", study(releases, Path(scratch, name), getattr(given, name), way, children), flush=True)
-        with dask_cluster() as (address, _, parent):
+        with dask_cluster() as (address, _, nannies):
 
             def workers(_):
-                return [child for child in parent.children() if "spawn_main" in " ".join(child.cmdline())]
+                return [
+                    child
+                    for nanny in nannies
+                    for child in nanny.children()
+                    if "spawn_main" in " ".join(child.cmdline())
+                ]
 
-            way = partial(run, scheduler=address)
+            way = partial(in_batches, scheduler=address)
             print("dask:", study(releases, Path(scratch, "dask"), given.dask, way, workers))
 
 

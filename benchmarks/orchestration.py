@@ -49,16 +49,19 @@ def prefect_server():
 
 
 @contextmanager
-def dask_cluster():
-    """A scheduler, and two workers with nannies. Gives its address, its process and the workers' parent."""
+def dask_cluster(count=2, options=(), environment=None):
+    """Start a scheduler and workers, with nannies unless `options` say not. Give the address and the processes."""
     port, dask = free_port(), [sys.executable, "-m", "dask"]
     address = f"tcp://127.0.0.1:{port}"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--nthreads", "1", "--death-timeout", "300", *options]
     with ExitStack() as stack:
         folder, processes = stack.enter_context(tempfile.TemporaryDirectory()), []
-        for command in (["scheduler", "--port", str(port)], ["worker", address, "--nworkers", "2", "--nthreads", "1"]):
-            process = subprocess.Popen([*dask, *command, *loopback], cwd=folder, stderr=subprocess.DEVNULL)
+        for command in (["scheduler", "--port", str(port)], *[worker] * count):
+            process = subprocess.Popen(
+                [*dask, *command, *loopback], cwd=folder, env=environment, stderr=subprocess.DEVNULL
+            )
             stack.callback(process.wait)
             stack.callback(process.terminate)
             processes.append(psutil.Process(process.pid))
-        yield address, *processes
+        yield address, processes[0], processes[1:]

@@ -215,16 +215,15 @@ def rerun(given):
 
 def scale(given):
     """Each once, on a scheduler in a process of its own."""
-    with prefect_server() as environment, dask_cluster() as (address, scheduler, parent):
+    with prefect_server() as environment, dask_cluster() as (address, scheduler, nannies):
         ptaflow("run", simulated(given, 30, pulsars=2), "--scheduler", address, env=environment)
         for copies in (10, 100):
             release, before = repeated(simulated(given, 100_000, pulsars=10), copies), sum(scheduler.cpu_times()[:2])
             cost = ptaflow("run", release, "--scheduler", address, env=environment)
             report(f"a flow on {10 * copies:,} × 100,000 TOAs, seconds", [cost.wall], flow=[cost])
             print(f"    the scheduler: {sum(scheduler.cpu_times()[:2]) - before:.1f} s of CPU")
-            print(
-                f"    the largest of the cluster: {max(map(peak_memory, [scheduler, *parent.children()])) / 1e6:.0f} MB"
-            )
+            cluster = [scheduler, *(worker for nanny in nannies for worker in nanny.children())]
+            print(f"    the largest of the cluster: {max(map(peak_memory, cluster)) / 1e6:.0f} MB")
 
 
 def search_memory(given):

@@ -8,18 +8,21 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 from ptaflow.pipeline import run, stages
-from ptaflow.pipeline.engine import one_pulsar, store_update
+from ptaflow.pipeline.engine import analysis_update, steps, store_update
 from ptaflow.pipeline.stages import combined_fit
 from ptaflow.pipeline.store.hierarchy import Store
 
 fit = sys.modules["ptaflow.pipeline.stages.fit"]  # the file, and not the public function of its name
 _STEPS = {
     "reference data": [(store_update, "load_reference")],
-    "reading files": [(store_update, "plan_jobs"), (one_pulsar, "ingest")],
+    "reading files": [(store_update, "plan_jobs"), (steps, "ingest")],
     "fit": [(combined_fit, "number"), (combined_fit, "solve_numbered")],
     "summaries for the array": [(fit, "summarise"), (fit, "planets_along")],
     "writing": [(combined_fit, "result_values"), (combined_fit, "result_attributes"), (Store, "offer")],
-    "collecting": [(store_update.StoreUpdate, "finish")],
+    "collecting": [
+        *((analysis_update.AnalysisUpdate, step) for step in ("__init__", "map_parts", "collect")),
+        *((store_update.StoreUpdate, step) for step in ("settle", "finish")),
+    ],
 }
 # What lies between the files and a converged fit. Time that no step claims counts too.
 TO_FIT = ("reference data", "reading files", *stages.CHUNK_STAGES, "fit", "other")

@@ -128,6 +128,13 @@ class ClockLibrary:
             rivals = (link for link in self._read.values() if link.source and not is_spare(link))
             yield from () if is_spare(own) else disagreements(own, rivals, mjd)
 
+    def rivals(self, used: Collection[str]) -> dict[str, str]:
+        """Give the SHA-256 of each other file that joins the same clocks as one of these."""
+        ends = {name: {link.source, link.target} for name, link in self._read.items() if link.source}
+        taken = [ends[name] for name in used if name in ends]
+        others = (name for name in ends if name not in used and not name.startswith(SPARE))
+        return {name: self.all_digests[name] for name in others if ends[name] in taken}
+
     def digests(self, chains: Iterable[str]) -> dict[str, str]:
         """The SHA-256 of each file that these chains, as they are described, go through."""
         names = {name for chain in chains for name in re.findall(r"-\[(.*?)\]->", chain)} & self.contents.keys()

@@ -16,16 +16,19 @@ def show(
     store: opt.StoreIn,
     pulsar: Annotated[str | None, typer.Argument(help="Show only this pulsar, with its fitted par file.")] = None,
 ) -> None:
-    """Print a store's summary, with every warning in full."""
+    """Print a store's summary, with every warning in full. The exit status is 1 if it shows a failure."""
     from ...pipeline.store.hierarchy import existing_store
     from .store_summary import show_pulsar, show_store
 
     with opt.reported_errors():
-        found, _ = existing_store(store)
+        found, root = existing_store(store)
         if pulsar is None:
             show_store(found, in_full=True)
         else:
             show_pulsar(found, pulsar)
+    failures = root.get("failures", {})
+    if (failures or not root.get("complete")) if pulsar is None else pulsar in failures:
+        raise typer.Exit(opt.SOME_FAILED)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Calling a flow from the command line: on which server, how quietly, and what is said if it does not end well."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -16,7 +17,9 @@ from ...timing.errors import PtaflowError
 from ..compare import compare_flow
 from ..prefect_api import check_server, default_settings, server_url
 from ..run import run_flow
+from .options import SOME_FAILED
 from .quick_imports import quick_imports
+from .terminal import show_error
 
 
 def call_flow(compared: dict[str, list[str]] | None, **parameters: Any) -> RunResult:
@@ -34,10 +37,11 @@ def call_flow(compared: dict[str, list[str]] | None, **parameters: Any) -> RunRe
         except (CancelledRun, Abort):
             raise PtaflowError("the run was cancelled in Prefect. Run again: finished pulsars are kept.") from None
         except httpx.HTTPError:
-            raise PtaflowError(
+            show_error(
                 f"the Prefect server at {url} has gone, so it has no record of how this run ended. What was finished "
                 f"is stored all the same: see `ptaflow show {parameters['out']}`."
-            ) from None
+            )
+            os._exit(SOME_FAILED)  # at a normal exit, Prefect would try for 8 s to send each event that it still has
     return result
 
 

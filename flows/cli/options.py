@@ -38,6 +38,7 @@ Release = Annotated[
 Dialect = Annotated[str | None, typer.Option(metavar="auto|tempo2|pint|exact", help="Whose conventions to follow.")]
 Search = Annotated[bool, typer.Option("--search", help="Also search the array for a gravitational-wave background.")]
 Offline = Annotated[bool, typer.Option("--offline", help="Never download reference data.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Allow the run to remove every pulsar that the store has.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Worker processes; one a core by default.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")]

@@ -27,13 +27,15 @@ def run(
     direct: opt.Direct = False,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
+    replace: opt.Replace = False,
 ) -> None:
     """Time and fit every pulsar of a release into a store."""
     from .launch import launch
 
     options = {"ephemeris": ephemeris, "clock": clock, "clock_dir": clock_dir, "dialect": dialect, "offline": offline}
+    options |= {"release": release, "search": search, "replace": replace}
     with opt.reported_errors():
-        result = launch(source, out, {**options, "release": release, "search": search}, direct, workers, scheduler)
+        result = launch(source, out, options, direct, workers, scheduler)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)
 
 
@@ -55,12 +57,13 @@ def compare(
     direct: opt.Direct = False,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
+    replace: opt.Replace = False,
 ) -> None:
     """Run an array under several ephemerides, clocks or dialects. The first is the baseline."""
     from .launch import launch
 
     compared = {"ephemerides": ephemeris or [], "clocks": clock or [], "dialects": dialect or []}
-    options = {"release": release, "search": search, "clock_dir": clock_dir, "offline": offline}
+    options = {"release": release, "search": search, "clock_dir": clock_dir, "offline": offline, "replace": replace}
     with opt.reported_errors():
         result = launch(source, out, options, direct, workers, scheduler, compared)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)

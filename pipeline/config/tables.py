@@ -170,6 +170,7 @@ class Config(_AnalysisTables):
         default="mark", description="What to do with TOAs past the end of a table"
     )
     offline: bool = Field(default=False, description="Never download reference data")
+    replace: bool = Field(default=False, description="Allow a run to remove every pulsar that the store has")
     chunk_size: int = Field(default=20_000, ge=1, description="TOAs in a chunk")
     timeout_minutes: float = Field(default=20.0, gt=0, description="How long one task may take on a worker")
     sites: dict[str, SiteConfig] = Field(default={}, description="New sites, and changes to known ones")

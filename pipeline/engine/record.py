@@ -6,11 +6,13 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from ...timing.errors import PtaflowError
 from ..config import Config
 from ..plan.fingerprint import files_digest
 from ..plan.reference_data import Reference
 from ..plan.software import software
 from ..plan.variants import Variant
+from ..store.folders import WORK
 from ..store.group_metadata import to_json
 from ..store.hierarchy import Group, Store
 from ..store.schema import RUNS, Contents
@@ -46,7 +48,22 @@ def provenance_of(
     }
 
 
-def append_history(store: Store, started: str, record: Mapping[str, Any]) -> None:
-    old = store.group("runs")
-    starts, records = (list[str](old.array(name) if old else ()) for name in ("run_started", "run_record"))
-    store.write("runs", Contents(RUNS, {"run_started": [*starts, started], "run_record": [*records, to_json(record)]}))
+def salvaged_history(store: Store, warnings: list[str]) -> list[dict[str, Any]]:
+    """Give the records of the earlier runs. If they are damaged, their files are put aside, and a warning says so."""
+    try:
+        return store.history()
+    except PtaflowError:
+        aside = f"{WORK}/damaged-runs-{now().replace(':', '')}"
+        for array in RUNS:
+            for name in store.folder.names(f"runs/{array}"):
+                store.folder.write(f"{aside}/{array}/{name}", store.folder.read(f"runs/{array}/{name}"))
+        warnings.append(
+            f"the history of earlier runs is damaged, so a new one begins with this run. Its files are kept in "
+            f"{aside}. No pulsar's result is touched. To get the history back, restore /runs from a backup."
+        )
+        return []
+
+
+def write_history(store: Store, records: Sequence[Mapping[str, Any]]) -> None:
+    started = [record["provenance"]["started"] for record in records]
+    store.write("runs", Contents(RUNS, {"run_started": started, "run_record": list(map(to_json, records))}))

@@ -1,6 +1,6 @@
 """One run into a store: what there is to do, and what is done once the pulsars are through."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,15 @@ from typing import Any
 from ...timing.errors import located
 from ..config import Config
 from ..plan.clock_layers import ChainsTaken
-from ..plan.combination import plan_jobs
+from ..plan.combination import Plan, plan_jobs
 from ..plan.fingerprint import reasons_to_redo, source_rows
-from ..plan.jobs import Job
 from ..plan.reference_data import keep_revisions, load_reference
+from ..plan.safeguards import safeguarded
 from ..plan.variants import Variant
 from ..registry import Analysis, analyses
 from ..store.hierarchy import Group, Store
 from .outcomes import Failure, Stored, failures_among
-from .record import append_history, now, provenance_of
+from .record import now, provenance_of, salvaged_history, write_history
 from .result import RunResult
 
 
@@ -37,15 +37,16 @@ class StoreUpdate:
         named = (part.ephemeris(variant) for job in plan.jobs for part in job.parts for variant in variants)
         self.reference = load_reference(config, chosen, named, recorded)
         self.ephemerides = {job.name: tuple(map(job.ephemeris, variants)) for job in plan.jobs}
-        self.failures, self.warnings = plan.failures, [*self.reference.warnings, *plan.warnings]
+        self.warnings = [*self.reference.warnings, *plan.warnings]
         self.analysed: dict[str, list[str]] = {}
         with ExitStack() as stack:
             self.store = Store(stack.enter_context(store.folder.locked()))
-            self._compare_with_store(plan.jobs)
+            self._compare_with_store(plan)
             self.close = stack.pop_all().close
 
-    def _compare_with_store(self, jobs: Sequence[Job]) -> None:
+    def _compare_with_store(self, plan: Plan) -> None:
         before, stored = self.store.attributes(), self.store.pulsars()
+        jobs, self.failures = safeguarded(plan, stored, self.config, self.store.folder.location)
         # Whether each group that is kept has its checksums read.
         self.suspect = before is not None and (self.store.folder.can_tear or not before.get("complete"))
         self.store.remove(
@@ -68,7 +69,7 @@ class StoreUpdate:
         """Mark the pulsars that failed, and remove what this run no longer has."""
         store, stored = self.store, self.store.pulsars()
         failures = self.failures | {name: failure.message for name, failure in failures_among(outcomes).items()}
-        self.failures = failures = _under_stored_names(failures, stored, self.reasons.keys())
+        self.failures = failures
         self._changes = {name: found.changes for name, found in sorted(outcomes.items()) if isinstance(found, Stored)}
         self._removed = [name for name in store.pulsar_names() if name not in self.reasons and name not in failures]
         store.remove(*(f"pulsars/{name}" for name in self._removed))
@@ -103,6 +104,7 @@ class StoreUpdate:
                 f"the cache cannot keep this run's clock and IERS tables ({problem}), so the run cannot be repeated "
                 "once they are revised. Set $PTAFLOW_CACHE to a folder that can be written."
             )
+        history = salvaged_history(store, self.warnings)
         result = RunResult(
             store=store.folder.location,
             processed={name: self.reasons[name] for name in self._changes},
@@ -114,7 +116,7 @@ class StoreUpdate:
             searched=self.analysed.get("search", []),
             analysed=self.analysed,
         )
-        append_history(store, self._started, {**vars(result), "provenance": provenance})
+        write_history(store, [*history, {**vars(result), "provenance": provenance}])
         root = {"provenance": provenance, "failures": result.failures, "warnings": result.warnings}
         store.finish(root, (g for g in store.all_groups() if g.name not in self.failures or g.is_described()))
         return result
@@ -123,16 +125,6 @@ class StoreUpdate:
 def _chains_taken(pulsar: Group, source: str) -> ChainsTaken:
     rows = source_rows(pulsar, source)
     return pulsar.array("mjd")[rows], pulsar.array("clock_chain", 0)[rows], list(pulsar.array("clock_chain_name", 0))
-
-
-def _under_stored_names(failures: Mapping[str, str], stored: Mapping[str, Group], jobs: Set[str]) -> dict[str, str]:
-    """A par file too broken to name its pulsar fails under its own name, and that pulsar must not count as removed."""
-    renamed = dict(failures)
-    for name in sorted(stored.keys() - jobs - failures.keys()):
-        par = stored[name].attributes["inputs"]["par name"]
-        if key := next((key for key in renamed if key not in stored and par.startswith(f"{key}.")), None):
-            renamed[name] = renamed.pop(key)
-    return renamed
 
 
 def _staleness(group: Group) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from .software import software_of
 # Entries of the configuration that bear on no pulsar's result, or that count by the content which they lead to.
 _NOT_SETTINGS = {
     *("source", "sources", "release", "own_clocks", "exclude", "pulsars", "offline", "nightly", "cluster"),
-    "timeout_minutes",
+    *("timeout_minutes", "replace"),
     *("ephemeris", "ephemeris_dir", "clock", "clock_dir", "dialect", "compare", "sites", "noise", *NAMES),
 }
 
@@ -45,6 +45,7 @@ def _settings(job: Job) -> dict[str, Any]:
         "noise": config.noise.model_dump(mode="json", exclude={"dictionaries"})
         | {"any": bool(config.noise.dictionaries)},
         "array": [config.analyses["array"].harmonics, config.analyses["array"].planets],
+        "ephemeris is chosen": bool(config.ephemeris or config.compare.ephemerides or job.source.par.states_ephemeris),
         "sites": [_describe_site(site) for site in job.sites["tempo2"]],
     }
 
@@ -84,6 +85,7 @@ def fingerprint(
 
     `dates` are the first and last that were evaluated.
     """
+    clock_files = reference.clocks.digests({chain for own in chains for chain in own})
     return {
         **_before_reading(job, reference),
         "variants": _variant_digests(job, reference),
@@ -91,7 +93,8 @@ def fingerprint(
         "par name": job.source.par.path.name,
         "tim files": {os.path.relpath(path, job.source.tim.parent): value for path, value in tims.items()},
         "clock chains": list(chains),
-        "clock files": reference.clocks.digests({chain for own in chains for chain in own}),
+        "clock files": clock_files,
+        "rival clock files": reference.clocks.rivals(clock_files),
         "clock folder": json_digest(reference.clocks.all_digests),
         "dates": list(dates),
         "Earth orientation": reference.orientation_digest(*dates),
@@ -173,6 +176,8 @@ def _changes_of_data(
         for name, value in old["clock files"].items()
         if reference.clocks.all_digests.get(name) != value
     ]
+    if not reasons and old.get("rival clock files", {}) != reference.clocks.rivals(old["clock files"]):
+        reasons.append("another file for one of its clock corrections came, went or changed")
     if old["Earth orientation"] != reference.orientation_digest(*old["dates"]):
         reasons.append("Earth orientation changed")
     if (

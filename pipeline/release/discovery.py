@@ -45,6 +45,10 @@ class ParFile:
         return self.names[0] if self.names else _stem(self.path)
 
     @property
+    def states_ephemeris(self) -> bool:
+        return any(line.upper().split()[:1] == ["EPHEM"] for line in self.lines)
+
+    @property
     def is_fragment(self) -> bool:
         """Whether so little is there that even the pulsar's name is in doubt, as after a copy that broke off."""
         return not self.spin and (not self.names or self.direction is None)

@@ -1,11 +1,11 @@
 """A run or a comparison as one web page that needs nothing else."""
 
 import json
+import re
 from collections.abc import Mapping
 from decimal import MAX_PREC, Context, Decimal
 from importlib.resources import files
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import matplotlib.style
@@ -14,13 +14,13 @@ import xarray as xr
 from jinja2 import Environment, StrictUndefined
 
 from ...timing.constants import YEAR_DAYS
-from ...timing.errors import UsageError
 from ...timing.noise import parameters as noise_parameters
 from ...timing.text import is_number
 from ..accounts import POOR_FIT, Chapter, Concern, Results, TextTable, accounts_of
 from ..notebook.opening import open_store
 from ..notebook.tables import parameter_table
 from ..notebook.variant_views import one_variant, pulsars_of, store_labels
+from ..output_files import check_replaceable, write_file
 from ..registry import analyses
 from ..stages.restored import fitted_model
 from ..store.hierarchy import existing_store
@@ -30,6 +30,7 @@ from .shared_causes import shared_causes
 
 # A page that has this may be replaced by the next.
 MARK = '<meta name="generator" content="ptaflow">'
+_EARLIER = re.escape(MARK.encode()), "a ptaflow report"
 _NOISE_KEYS = {spec.name for spec in noise_parameters.PARAMETERS}
 # With the title's height given, matplotlib does not lay out the ticks once more to find it.
 _STYLE = {"axes.titley": 1.0, "font.size": 9, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6}
@@ -38,8 +39,7 @@ _STYLE = {"axes.titley": 1.0, "font.size": 9, "axes.linewidth": 0.6, "xtick.majo
 def report(store: str | Path, out: str | Path) -> Path:
     """Write the page: the results, what needs attention, each pulsar, and provenance. Returns its path."""
     path = Path(out).expanduser()
-    if path.is_dir() or (path.exists() and not _is_report(path)):
-        raise UsageError(f"{out}: exists and is not a ptaflow report, so it is left alone. Give another file.")
+    check_replaceable(path, *_EARLIER)
     found, _ = existing_store(store)
     with matplotlib.style.context(["default", _STYLE]):
         content = _content(open_store(store), found.products(), found.folder.location)
@@ -48,19 +48,8 @@ def report(store: str | Path, out: str | Path) -> Path:
     page = environment.from_string(template).render(
         content, css=css, mark=MARK, poor_fit=POOR_FIT, causes=shared_causes
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=path.parent, prefix=".ptaflow-") as scratch:
-        Path(scratch, "page").write_text(page, "utf-8", "replace")
-        Path(scratch, "page").replace(path)
+    write_file(path, page.encode("utf-8", "replace"), *_EARLIER)
     return path
-
-
-def _is_report(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(500)
-    return not start or MARK.encode() in start
 
 
 def _content(tree: xr.DataTree, groups: Mapping[str, Results], location: str) -> dict[str, Any]:

@@ -156,7 +156,7 @@ class LocalFolder:
     def _recover(self) -> None:
         """Put back any group that was moved aside for a replacement that never came."""
         replaced = self.root / WORK / "replaced"
-        for aside in [p for top in replaced.glob("*") for p in ([top] if (top / METADATA).exists() else top.iterdir())]:
+        for aside in [p for top in replaced.glob("*") for p in ([top] if (top / METADATA).exists() else top.glob("*"))]:
             if not (target := self.root / aside.relative_to(replaced)).exists():
                 aside.rename(target)
         for leftover in (replaced, *(self.root / WORK).glob("draft-*")):

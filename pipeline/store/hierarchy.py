@@ -18,6 +18,11 @@ from .zarr_format import encode_group, is_whole, read_array
 MARK = "ptaflow"
 
 
+def _is_clutter(name: str) -> bool:
+    """macOS leaves files in a folder that it shows."""
+    return name in (WORK, ".DS_Store") or name.startswith("._")
+
+
 @dataclass(frozen=True)
 class Group:
     """One group as it is in the store."""
@@ -96,10 +101,16 @@ class Store:
 
     def attributes(self) -> dict[str, Any] | None:
         """The root's, or None where there is nothing yet. Anything else than a store that we can read is refused."""
-        location, names = self.folder.location, set(self.folder.names()) - {WORK}
+        location, names = self.folder.location, {name for name in self.folder.names() if not _is_clutter(name)}
         if not names:
             return None
         root = self.group("")
+        if root is None and any("inputs" in pulsar.attributes for pulsar in self.pulsars().values()):
+            blank = GroupMetadata({"software": MARK, "format_version": FORMAT_VERSION}).text()
+            raise UsageError(
+                f"{location}/{METADATA}: is damaged, but the pulsars are there. Restore it from a backup, or put this "
+                f"line in it and run again: {blank}"
+            )
         if root is None or root.attributes.get("software") != MARK or "format_version" not in root.attributes:
             raise UsageError(f"{location}: exists and is not a ptaflow store, so it is left alone. Give another place.")
         if (version := root.attributes["format_version"]) != FORMAT_VERSION:
@@ -137,9 +148,17 @@ class Store:
         return [group for top in tops for group in (top, *(() if top.members else self.pulsars(top.path).values()))]
 
     def history(self) -> list[dict[str, Any]]:
-        """The record of each finished run, the oldest first."""
-        runs = self.group("runs")
-        return [json.loads(record) for record in runs.array("run_record")] if runs else []
+        """Give the record of each finished run, the oldest first. Only the files of that one array are needed."""
+        if not self.folder.names("runs"):
+            return []
+        try:
+            read = partial(_read_record, self.folder)
+            return list(map(json.loads, read_array(json.loads(read(METADATA)), read)))
+        except (OSError, RuntimeError, ValueError, LookupError, TypeError):
+            raise PtaflowError(
+                f"{self.folder.location}: the history of runs is damaged. Restore /runs from a backup, or run again, "
+                "which begins a new one."
+            ) from None
 
     def begin(self, attributes: Mapping[str, Any]) -> None:
         """Until `finish`, readers list the groups for themselves, and the array's products are marked stale."""
@@ -190,6 +209,10 @@ class Store:
     def _describe(self, path: str, metadata: GroupMetadata) -> Group:
         self.folder.write(f"{path}/{METADATA}".lstrip("/"), metadata.text().encode())
         return Group(self.folder, path, metadata)
+
+
+def _read_record(folder: Folder, key: str) -> bytes:
+    return folder.read(f"runs/run_record/{key}")
 
 
 def existing_store(location: str | Path) -> tuple[Store, dict[str, Any]]:

@@ -86,12 +86,12 @@ epoch_residual | epoch | s | Their mean post-fit residual
 epoch_uncertainty | epoch | s | Its uncertainty, with ECORR
 dm_mjd | dm_bin | d | Middle of a bin of DMX or of the stride fit
 dm_width | dm_bin | d | Its width
-dm_series | dm_bin | pc/cm³ | DM plus the bin's offset
-dm_series_uncertainty | dm_bin | pc/cm³ | Its uncertainty
+dm_series | dm_bin | pc/cm³ | Whole DM of the fitted model, averaged over the bin's TOAs; NaN if it has none in use
+dm_series_uncertainty | dm_bin | pc/cm³ | Its uncertainty; NaN if the bin's offset was held
 fddc_mjd | fddc_bin | d | Middle of a bin of the stride fit of FDDC
 fddc_width | fddc_bin | d | Its width
-fddc_series | fddc_bin | s MHz^FDDI | FDDC plus the bin's offset
-fddc_series_uncertainty | fddc_bin | s MHz^FDDI | Its uncertainty
+fddc_series | fddc_bin | s MHz^FDDI | Whole FDDC of the fitted model, averaged in the same way
+fddc_series_uncertainty | fddc_bin | s MHz^FDDI | Its uncertainty; NaN if the bin's offset was held
 signal_products | signal signal2 | mixed | Inner products of slow signals and the residuals, for the array's statistics
 source | source | 1 | Release of a combination
 toa_source | toa | 1 | Index into source; the flag -release has its name

@@ -1,6 +1,5 @@
 """What Prefect records of a run, and what it can do to one."""
 
-import os
 import re
 import shutil
 import signal
@@ -21,6 +20,7 @@ from support.operations import (
     background,
     edit,
     free_port,
+    is_running,
     small_release,
     wait_for,
 )
@@ -84,7 +84,8 @@ def test_python_gets_the_result_of_a_run_in_which_every_pulsar_failed(server, tm
     failed, compared = (flow_run_into(server, tmp_path / name) for name in ("failed", "compared"))
     states = states_of(finished_task_runs(server, failed))
     assert (failed["state_type"], states["ingest-1"]) == ("FAILED", ("Failed", "1 of 1 failed: bt"))
-    assert {states[f"{stage}-1"][0] for stage in STAGES[1:]} == {"NotReady"}
+    later = [state for name, (state, _) in states.items() if name.startswith(STAGES[1:])]
+    assert later == ["NotReady"] * 5
     assert (server.get(f"/flows/{compared['flow_id']}")["name"], compared["state_type"]) == (
         "ptaflow-compare",
         "COMPLETED",
@@ -129,8 +130,22 @@ def test_a_signal_ends_the_run_and_its_workers_and_prefect_is_told(server, direc
         running.send_signal(number)
         assert running.wait(120) == status
     assert "Traceback" not in (tmp_path / "run.log").read_text()
-    assert not os.path.exists(f"/proc/{waiting_worker(tmp_path)}")  # noqa: PTH110
+    assert not is_running(waiting_worker(tmp_path))
     assert flow_run_into(server, tmp_path / "out")["state_type"] == "CRASHED"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="signals")
+def test_the_next_run_clears_the_temporary_files_of_a_killed_one(server, direct, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = server.environment | {"TMPDIR": str(scratch)}
+    with held_run(environment, direct.release, tmp_path, "--workers", 1) as running:
+        running.kill()
+        wait_for(lambda: not is_running(waiting_worker(tmp_path)))
+    left = {path for path in scratch.glob("*/*") if path.is_dir()}
+    assert left
+    assert command("run", direct.release, "--out", tmp_path / "out", "--workers", 1, env=environment).returncode == 0
+    assert not any(path.exists() for path in left)
+    assert [path.name for path in scratch.iterdir() if not path.name.startswith("dask-scratch-space")] == []
 
 
 def test_the_loss_of_the_server_is_reported_and_loses_no_result(direct, tmp_path):

@@ -92,6 +92,11 @@ def wait_for(condition, seconds=240):
     return found
 
 
+def is_running(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+
+
 @contextmanager
 def background(arguments, log, **options):
     """A process that is ended, with its children, on the way out."""

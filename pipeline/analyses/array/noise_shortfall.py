@@ -16,7 +16,7 @@ _MOST_NAMED = 3
 def noise_shortfall(process: CommonProcess, rows: Mapping[str, Mapping[str, Any]]) -> str:
     """The evidence, as a clause, or nothing. `rows` are the attributes of the process's pulsars, in its order."""
     freedom = sum(row["degrees_of_freedom"] for row in rows.values())
-    chi_squared = sum(row["degrees_of_freedom" if row["uncertainties_rescaled"] else "chi2"] for row in rows.values())
+    chi_squared = sum(row["chi2"] for row in rows.values())
     reduced = (chi_squared - process.chi_squared_gain) / freedom
     if reduced > POOR_ARRAY_FIT + 3 * np.sqrt(2 / freedom):
         return f"χ²/dof is {reduced:.1f} even with a common process"

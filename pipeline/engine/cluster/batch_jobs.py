@@ -77,11 +77,13 @@ def _options(batch: ClusterConfig, dashboard: str) -> dict[str, Any]:
     }
 
 
-def _submit(cluster: Any, jobs: int) -> None:
+def _submit(cluster: Any, jobs: int, ended: Collection[str] = ()) -> None:
+    """Bring the cluster to this many jobs. Those that replace the `ended` ones get new names."""
+
     async def scale() -> None:
         """`scale` alone submits in the background, where a refusal is only logged."""
-        cluster.scale(jobs=jobs)
-        await cluster
+        cluster.scale(jobs=jobs + len(ended))
+        await cluster.scale_down(ended)
 
     try:
         cluster.sync(scale)
@@ -108,5 +110,4 @@ class JobKeeper:
         patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
         if ended := [job for job, seen in self._last_seen.items() if now - seen > patience]:
             self._last_seen = {job: seen for job, seen in self._last_seen.items() if job not in ended}
-            self._cluster.sync(self._cluster.scale_down, ended)
-            _submit(self._cluster, len(jobs))
+            _submit(self._cluster, len(jobs), ended)

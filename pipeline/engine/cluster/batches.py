@@ -105,8 +105,8 @@ class Batches:
 
     def __init__(self, update: StoreUpdate, workers: DaskWorkers) -> None:
         self._jobs, self._workers = {job.name: job for job in update.jobs}, workers
-        self._sizes = {name: (toas + _COST_OF_A_PULSAR) * len(update.variants) for name, toas in update.toas.items()}
-        self._chunks = {name: math.ceil(toas / update.config.chunk_size) for name, toas in update.toas.items()}
+        self._toas, self._variants, self._chunk_size = update.toas, len(update.variants), update.config.chunk_size
+        self._sizes = {name: (toas + _COST_OF_A_PULSAR) * self._variants for name, toas in self._toas.items()}
         self._ended, self._begun, self._under_way = SimpleQueue[Batch](), 0, 0
         self.outcomes: dict[str, Any] = {}
 
@@ -127,8 +127,8 @@ class Batches:
 
     def _next_lot(self, waiting: deque[str], size: float) -> _Lot:
         names = [waiting.popleft()]
-        filled = self._sizes[names[0]]
-        pieces = max(1, min(int(filled / size), self._chunks[names[0]]))
+        filled, toas = self._sizes[names[0]], self._toas[names[0]]
+        pieces = max(1, min(int(toas * self._variants / size), math.ceil(toas / self._chunk_size)))
         while waiting and filled + self._sizes[waiting[0]] / 2 <= size:
             names.append(waiting.popleft())
             filled += self._sizes[names[-1]]

@@ -9,7 +9,6 @@ import shutil
 import signal
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,6 +22,7 @@ from support.operations import (
     drop_last_toas,
     group_files,
     invoke,
+    is_running,
     small_release,
     wait_for,
 )
@@ -291,13 +291,8 @@ def test_a_second_writer_is_refused_until_the_first_is_killed(nights, store, mon
     finally:
         first.kill()
     first.join()
-
-    def is_alive(worker):
-        with suppress(psutil.NoSuchProcess):
-            return worker.status() != psutil.STATUS_ZOMBIE
-
     assert len(workers) == 2
-    wait_for(lambda: not any(map(is_alive, workers)))
+    wait_for(lambda: not any(is_running(worker.pid) for worker in workers))
     assert_next_run_finishes(store, nights)
 
 

@@ -32,7 +32,7 @@ def tasks_of(dask, work):
 
 
 def test_each_stage_is_mapped_over_the_pieces_of_large_pulsars(dask, direct, tmp_path, monkeypatch):
-    monkeypatch.setattr(batches, "LARGEST_PARTITION", 5000)
+    monkeypatch.setattr(batches, "LARGEST_PARTITION", 50)
     tasks = tasks_of(dask, lambda: in_batches(direct.release, tmp_path / "out", scheduler=dask.address))
     assert (tasks["ingest"], tasks["fit"], tasks["array"]) == (3, 3, 1)
     assert tasks["split"] > 3
