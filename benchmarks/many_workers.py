@@ -5,9 +5,9 @@ between the workers.
 """
 
 import argparse
-import json
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -36,48 +36,55 @@ def seconds_of_a_pulsar(release):
     return {step: total / SAMPLE for step, total in steps.items()}
 
 
-def take_sleeps(dask_worker):
-    slept, dask_worker.slept = dask_worker.slept, []
-    return slept
+def begin(seconds, dask_worker):
+    dask_worker.seconds, dask_worker.slept = seconds, []
 
 
-def study(given, toas, environment):
-    sample = simulated(given, toas, pulsars=SAMPLE)
-    release, seconds = repeated(sample, given.pulsars // SAMPLE), seconds_of_a_pulsar(sample)
-    options = ["--no-nanny", "--memory-limit", "0", "--preload", str(Path(__file__).with_name("sleeping_stages.py"))]
-    settings = {**os.environ, **_QUIET_WORKERS, "STEP_SECONDS": json.dumps(seconds)}
-    with dask_cluster(given.workers, options, settings) as (address, scheduler, workers), Client(address) as client:
-        client.wait_for_workers(given.workers)
-        busy = []
-        for _ in range(given.repeats + 1):  # in the first, the workers import what they need
-            before = [sum(process.cpu_times()[:2]) for process in (scheduler, *workers)]
-            with tempfile.TemporaryDirectory() as out:
-                command = [PTAFLOW, "run", release, "--out", f"{out}/run.zarr", "--offline", "--scheduler", address]
-                cost = measure([command], env=environment)
-            cpu = [sum(each.cpu_times()[:2]) - old for each, old in zip((scheduler, *workers), before, strict=True)]
-            sleeps = [sleep for own in client.run(take_sleeps).values() for sleep in own]
-            span = max(start + length for start, length in sleeps) - min(start for start, _ in sleeps)
-            busy.append(sum(length for _, length in sleeps) / (given.workers * span))
-    print(
-        f"{given.pulsars} × {toas:,} TOAs, {sum(seconds.values()):.3f} s a pulsar, on {given.workers} workers: busy "
-        f"{median(busy[1:]):.0%} (from {min(busy[1:]):.0%} to {max(busy[1:]):.0%}) from the first stage to the last.\n"
-        f"    The last run: {span:.1f} s of {cost.wall:.1f} s. CPU: the command {cost.cpu:.1f} s, the scheduler "
-        f"{cpu[0]:.1f} s, the workers {sum(cpu[1:]):.1f} s.",
-        flush=True,
+def one_run(client, processes, release, seconds, environment):
+    """Give the share of the time that the workers were busy, from the first stage to the last, and the costs."""
+    client.run(begin, seconds)
+    before = [sum(process.cpu_times()[:2]) for process in processes]
+    with tempfile.TemporaryDirectory() as out:
+        options = ["--out", f"{out}/run.zarr", "--offline", "--scheduler", client.scheduler.address]
+        cost = measure([[PTAFLOW, "run", release, *options]], env=environment)
+    scheduler, *workers = (sum(each.cpu_times()[:2]) - old for each, old in zip(processes, before, strict=True))
+    sleeps = [sleep for own in client.run(lambda dask_worker: dask_worker.slept).values() for sleep in own]
+    span = max(start + length for start, length in sleeps) - min(start for start, _ in sleeps)
+    costs = (
+        f"{span:.1f} s of the command's {cost.wall:.1f} s. CPU: the command {cost.cpu:.1f} s, the scheduler "
+        f"{scheduler:.1f} s, the workers {sum(workers):.1f} s"
     )
+    return sum(length for _, length in sleeps) / (len(workers) * span), costs
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scratch", type=Path, required=True, help="a folder for simulated arrays, which are kept")
-    parser.add_argument("--toas", type=int, nargs="+", default=[100_000, 10_000], help="of each pulsar")
+    parser.add_argument("--toas", type=int, default=100_000, help="of each pulsar")
+    parser.add_argument("--stretch", type=float, nargs="+", default=[1, 4, 10], help="factors on the measured times")
     parser.add_argument("--pulsars", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=64)
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
-    with prefect_server() as environment:
-        for toas in given.toas:
-            study(given, toas, environment)
+    sample = simulated(given, given.toas, pulsars=SAMPLE)
+    release, measured = repeated(sample, given.pulsars // SAMPLE), seconds_of_a_pulsar(sample)
+    options = ["--no-nanny", "--memory-limit", "0", "--preload", str(Path(__file__).with_name("sleeping_stages.py"))]
+    with (
+        prefect_server() as environment,
+        dask_cluster(given.workers, options, os.environ | _QUIET_WORKERS) as (address, scheduler, workers),
+        Client(address) as client,
+    ):
+        client.wait_for_workers(given.workers)
+        run = partial(one_run, client, [scheduler, *workers], release, environment=environment)
+        run(measured)  # in the first, the workers import what they need
+        for stretch in given.stretch:
+            seconds = {step: stretch * each for step, each in measured.items()}
+            busy, costs = zip(*(run(seconds) for _ in range(given.repeats)), strict=True)
+            print(
+                f"{sum(seconds.values()):.2f} s a pulsar: busy {median(busy):.0%} (from {min(busy):.0%} to "
+                f"{max(busy):.0%}). The last run: {costs[-1]}.",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
-"""A preload for dask's workers, under which each step only sleeps. `$STEP_SECONDS` has a pulsar's times as JSON."""
+"""A preload for dask's workers, under which each step only sleeps. The benchmark sets `worker.seconds`."""
 
-import json
-import os
 import time
 
 from ptaflow.pipeline.engine import steps
@@ -9,11 +7,11 @@ from ptaflow.pipeline.engine.outcomes import Stored
 
 
 def dask_setup(worker):
-    seconds, worker.slept = json.loads(os.environ["STEP_SECONDS"]), []
+    worker.seconds, worker.slept = {}, []
 
     def sleep(step, result):
-        worker.slept.append((time.time(), seconds[step]))
-        time.sleep(seconds[step])
+        worker.slept.append((time.time(), worker.seconds[step]))
+        time.sleep(worker.seconds[step])
         return result
 
     steps.ingest_pulsar = lambda reference, store, job: sleep("ingest", None)

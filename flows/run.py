@@ -34,12 +34,10 @@ def run_flow(
         update.begin()
         batches = Batches(update, cluster)
         for batch in batches:  # a few at a time
-            toas = ingest.submit(batch)
-            toas = clock.submit(toas)
-            toas = barycentre.submit(toas)
-            toas = binary.submit(toas)
-            toas = phase.submit(toas)
-            fit.submit(toas).add_done_callback(batch.end)
+            done = ingest.submit(batch)
+            for stage in (clock, barycentre, binary, phase, fit):
+                done = stage.submit(batch, wait_for=[done])
+            done.add_done_callback(batch.end)
         update.settle(batches.outcomes)
 
         for analysis in update.analyses:

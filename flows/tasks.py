@@ -37,12 +37,15 @@ def plan(source: str | list[str], out: str, options: dict[str, Any], compare: bo
 
 
 def _stage(name: str, work: Callable[[Batch], Mapping[str, Failure]]) -> Task[..., Any]:
-    """Make the task that maps one stage over a batch on dask, and ends when that work ends."""
+    """Make the task that maps one stage over a batch on dask, and ends when that work ends.
+
+    It takes the batch, and not the last stage's future, whose state Prefect would ask its server for.
+    """
 
     def stage(batch: Batch) -> State[Any]:
         names = batch.pulsars
         try:
-            return _state_of(names, work(batch), batch)
+            return _state_of(names, work(batch))
         except CancelledError:
             return Cancelled(message="The run was stopped.")
         except Exception as problem:
@@ -65,7 +68,7 @@ fit = _stage("fit", Batch.fit_and_store)
 def map_parts(work: AnalysisUpdate, workers: Workers) -> State[Any]:
     """Map an analysis over the pulsars whose parts are out of date."""
     outcomes = work.map_parts(workers)
-    return _state_of(outcomes, failures_among(outcomes), None)
+    return _state_of(outcomes, failures_among(outcomes))
 
 
 @step(task_run_name="{work.analysis.name}-collect")
@@ -88,18 +91,14 @@ def go_on_after(state: State[Any]) -> None:
         raise found
 
 
-def _state_of(names: Collection[str], failures: Mapping[str, Failure], result: Any) -> State[Any]:
+def _state_of(names: Collection[str], failures: Mapping[str, Failure]) -> State[Any]:
     """A task that is Failed holds back those after it, so it is Failed only if it has no pulsar left for them."""
     for name, failure in failures.items():
         get_run_logger().error("%s: %s", name, failure.message)
     if not failures:
-        return Completed(message=f"Done: {', '.join(names) or 'there was nothing to do'}", data=result)
+        return Completed(message=f"Done: {', '.join(names) or 'there was nothing to do'}")
     message = f"{len(failures)} of {len(names)} failed: {', '.join(failures)}"
-    return (
-        _failed(message)
-        if len(failures) == len(names)
-        else Completed(name="PartlyFailed", message=message, data=result)
-    )
+    return _failed(message) if len(failures) == len(names) else Completed(name="PartlyFailed", message=message)
 
 
 def _failed(message: str) -> State[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ...data_catalog.sites import site_table
 from ...timing.errors import PtaflowError, UsageError
@@ -14,7 +15,7 @@ from ..release.noise_files import read_dictionaries
 from .configured_sites import configured_sites
 from .variants import Variant
 
-_SHORT_FILE, _BYTES_A_LINE = 20_000, 150
+_SAMPLE = 20_000  # bytes
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,23 @@ class Job:
         return variant.ephemeris or self.source.par.ephemeris
 
     def likely_toas(self) -> int:
-        """Guess their number from the sizes of the tim files. Only a short file is looked into for its includes."""
-        size = 0
+        """Guess their number from the first lines of the tim files. Only a short one is searched for includes."""
+        lines = 0.0
         for tim in (part.source.tim for part in self.parts):
             with suppress(OSError, PtaflowError):
-                size += (own := tim.stat().st_size)
-                size += sum(file.stat().st_size for file in included_by(tim)) if own < _SHORT_FILE else 0
-        return size // _BYTES_A_LINE
+                files = [tim, *included_by(tim)] if tim.stat().st_size < _SAMPLE else [tim]
+                lines += sum(map(_likely_lines, files))
+        return int(lines)
 
     def site_table(self, dialect: str) -> SiteTable:
         settled = {alias.lower() for site in self.config.sites.values() for alias in site.aliases}
         return site_table(dialect, self.sites[dialect], settled)
+
+
+def _likely_lines(path: Path) -> float:
+    with path.open("rb") as file:
+        sample = file.read(_SAMPLE)
+    return path.stat().st_size * sample.count(b"\n") / max(len(sample), 1)
 
 
 def make_jobs(config: Config, sources: Sequence[Source], variants: Sequence[Variant]) -> tuple[list[Job], list[str]]:

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import httpx
 import pytest
-from support import PTAFLOW, command
-from support.clusters import listed, stand_in_slurm, waiting_worker, with_fault
+from support import PTAFLOW, ZOO, ZOO_CLOCK, command
+from support.clusters import DASK, LOOPBACK, listed, separate_cluster, stand_in_slurm, waiting_worker, with_fault
 from support.operations import (
     NAMES,
     append,
@@ -57,7 +57,9 @@ def test_each_stage_is_a_task_that_names_the_pulsars_that_failed_in_it(server, d
     assert states["fit-1"] == ("Completed", "Done: tim-commands")
     assert states["array-parts"][0] == states["array-collect"][0] == "Completed"
     for earlier, later in pairwise(STAGES):
-        assert [given["id"] for given in tasks[f"{later}-1"]["task_inputs"]["batch"]] == [tasks[f"{earlier}-1"]["id"]]
+        assert [given["id"] for given in tasks[f"{later}-1"]["task_inputs"]["wait_for"]] == [
+            tasks[f"{earlier}-1"]["id"]
+        ]
         assert tasks[f"{earlier}-1"]["end_time"] <= tasks[f"{later}-1"]["start_time"]
     logs = server.post("/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
     assert any(log["message"].startswith("bt: bt.tim:") and log["level"] == 40 for log in logs)
@@ -148,18 +150,20 @@ def test_the_next_run_clears_the_temporary_files_of_a_killed_one(server, direct,
     assert [path.name for path in scratch.iterdir() if not path.name.startswith("dask-scratch-space")] == []
 
 
-def test_the_loss_of_the_server_is_reported_and_loses_no_result(direct, tmp_path):
-    with (
-        prefect_server(tmp_path) as server,
-        held_run(server.environment | {"PREFECT_CLIENT_MAX_RETRIES": "0"}, direct.release, tmp_path) as running,
-    ):
-        server.process.kill()
-        (tmp_path / "go").touch()
-        assert running.wait(200) == 1
-    assert "error: the Prefect server at" in (tmp_path / "run.log").read_text()
-    assert "Traceback" not in (tmp_path / "run.log").read_text()
-    assert attributes(tmp_path / "out")["complete"]
-    assert_same_results(tmp_path / "out", direct.store)
+def test_the_loss_of_the_server_is_reported_and_loses_no_result(zoo_store, tmp_path):
+    """The cluster gets its worker only once the server has gone, so most batches begin without it."""
+    log, out = tmp_path / "run.log", tmp_path / "out"
+    with prefect_server(tmp_path) as server, separate_cluster(tmp_path) as cluster:
+        arguments = [*PTAFLOW, "run", ZOO, "--clock-dir", ZOO_CLOCK, "--out", out, "--scheduler", cluster.address]
+        with background(arguments, log, env=server.environment | {"PREFECT_CLIENT_MAX_RETRIES": "0"}) as running:
+            wait_for((out / "pulsars").exists)
+            server.process.kill()
+            with background([*DASK, "worker", cluster.address, *LOOPBACK], tmp_path / "worker.log", cwd=tmp_path):
+                assert running.wait(200) == 1
+    assert "error: the Prefect server at" in log.read_text()
+    assert "Traceback" not in log.read_text()
+    assert attributes(out)["complete"]
+    assert_same_results(out, zoo_store)
 
 
 def test_a_server_that_is_not_there_or_wants_an_auth_string_leaves_the_store_alone(server, direct, tmp_path):

@@ -23,7 +23,7 @@ from .dask_workers import Call, DaskWorkers
 
 OVERLAP = 3  # batches under way at once, so that workers are busy while a batch waits for its slowest task
 PARTITIONS_A_THREAD = 4  # over the whole run, unless that makes them too large
-LARGEST_PARTITION = 200_000  # TOAs in all variants; with OVERLAP it bounds a worker's memory
+LARGEST_PARTITION = 400_000  # TOAs in all variants; with OVERLAP it bounds a worker's memory
 FEWEST_PARTITIONS = 4  # in a batch, so that a cluster with no workers yet sees work to grow for
 _COST_OF_A_PULSAR = 13_000  # TOAs that take as long as a pulsar with none
 

@@ -13,6 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from distributed.protocol import to_serialize
 
 from ....timing.errors import PtaflowError
 from ...plan.software import software
@@ -60,7 +61,8 @@ class DaskWorkers(Workers):
         with ExitStack() as stack:
             client = stack.enter_context(connect(self._scheduler, self._count, batch))
             run = Run(update.reference.for_workers(), update.store, update.config.timeout_minutes, not self._scheduler)
-            client.set_metadata(list(self._keys[:2]), {self._keys[2]: pickle.dumps(run)})
+            # Marked like this, the bytes pass through the scheduler without being copied for each worker.
+            client.set_metadata(list(self._keys[:2]), {self._keys[2]: to_serialize(pickle.dumps(run))})
             stack.callback(self._withdraw, client)
             patience = batch.wait_minutes * 60 if batch else WORKERLESS_SECONDS
             self._watch = Watch(client, patience, JobKeeper(client.cluster) if batch else None)
