@@ -140,9 +140,10 @@ def _hint(keys: list[str]) -> str:
     """A setting under the wrong table is as common as a misspelt one."""
     table, key = keys[0] if len(keys) > 1 else "", keys[-1]
     table = keys[1] if table == "sources" and len(keys) > 2 else table
-    for name, section in TABLES.items():
-        if key in section.model_fields:
-            return f" It belongs under [{name}]." if name else " It belongs at the top, before any [table]."
+    if key in Config.model_fields:
+        return " It belongs at the top, before any [table]."
+    if homes := sorted(f"[{name}]" for name, section in TABLES.items() if key in section.model_fields):
+        return f" It belongs under {' or '.join(homes)}."
     return suggestion(key, TABLES[table].model_fields)
 
 

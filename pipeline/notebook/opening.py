@@ -1,17 +1,21 @@
 """A store as a DataTree, read through zarr and xarray."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from xarray.coding.variables import lazy_elemwise_func
 from xarray.core.types import T_Chunks
 from zarr.abc.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from ...timing.errors import PtaflowError
-from ..store.datasets import as_pulsar
+from ..store.datasets import MJD_ZERO, as_pulsar, dates_of
 from ..store.group_metadata import METADATA, GroupMetadata, with_numbers
 from ..store.hierarchy import Group, existing_store
+from ..store.schema import DATE
 from ..store.zarr_codecs import is_intact
 from .store_display import displayed
 
@@ -29,10 +33,27 @@ def open_store(store: str | Path, chunks: T_Chunks = None) -> xr.DataTree:
     groups = {"/": xr.Dataset(attrs=root), "pulsars": xr.Dataset()}
     for group in (group for group in found.all_groups() if group.members):
         opened: Any = _GroupAsOpened(group)
-        data = xr.open_dataset(opened, engine="zarr", zarr_format=3, consolidated=True, chunks=chunks)
+        data = xr.open_dataset(
+            opened, engine="zarr", zarr_format=3, consolidated=True, chunks=chunks, decode_times=_Decoder()
+        )
         data.attrs = with_numbers(data.attrs)
         groups[group.path] = as_pulsar(data, group.name, config) if group.path.startswith("pulsars/") else data
     return displayed(xr.DataTree.from_dict(groups))
+
+
+class _Decoder(xr.coders.CFDatetimeCoder):
+    """It gives text as objects, and dates in the microseconds that one float64 is good to, as the stages do."""
+
+    def decode(self, variable: xr.Variable, name: Any = None) -> xr.Variable:
+        data, about = variable._data, dict(variable.attrs)
+        # Without zarr's own encoding, a selection can be saved in any format and with any chunks.
+        encoding = {"preferred_chunks": variable.encoding["preferred_chunks"]}
+        if about.get("units") == DATE:
+            data = lazy_elemwise_func(data, dates_of, MJD_ZERO.dtype)
+            encoding |= {"units": about.pop("units"), "dtype": "float64"}
+        elif variable.dtype.kind in "TU":
+            data = lazy_elemwise_func(data, partial(np.asarray, dtype=object), object)
+        return xr.Variable(variable.dims, data, about, encoding)
 
 
 class _GroupAsOpened(WrapperStore[Any]):

@@ -1,6 +1,7 @@
 """Keeping a stored pulsar that a run has merely failed to find."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ...timing.errors import UsageError
 from ..config import Config
@@ -21,10 +22,14 @@ def safeguarded(
     for name in sorted(stored.keys() - failures.keys()):
         inputs = stored[name].attributes["inputs"]
         lacking = source_inputs(inputs).keys() - {part.label for part in (jobs[name].parts if name in jobs else ())}
-        # A par file that is too broken to name its pulsar has failed under its own name.
-        own = [key for key in failures if key not in stored and inputs["par name"].startswith(f"{key}.")]
-        if own and name not in jobs:
-            failures[name] = failures.pop(own[0])
+        # A par file that is too broken to name its pulsar goes by its own name, as a failure or as a job that fails.
+        fragments = (key for key, job in jobs.items() if job.source.par.is_fragment)
+        own = (key for key in (*failures, *fragments) if key not in stored and inputs["par name"].startswith(f"{key}."))
+        if name not in jobs and (key := next(own, None)):
+            if key in failures:
+                failures[name] = failures.pop(key)
+            else:
+                jobs[name] = replace(jobs.pop(key), known_as=name)
         elif unread := sorted(lacking.intersection(plan.incomplete)):
             jobs.pop(name, None)
             place = " or ".join(filter(None, unread)) or "the source"

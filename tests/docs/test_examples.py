@@ -57,5 +57,5 @@ def test_a_configuration_is_valid(text, tmp_path):
 @pytest.mark.parametrize("text", examples_in("python"))
 def test_python_imports_only_public_names(text):
     for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("ptaflow"):
+        if isinstance(node, ast.ImportFrom) and not node.level and node.module.startswith("ptaflow"):
             assert {alias.name for alias in node.names} <= set(importlib.import_module(node.module).__all__)

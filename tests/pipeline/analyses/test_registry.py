@@ -37,10 +37,10 @@ def copy(tmp_path):
 
 def test_the_manuals_example_of_an_analysis_runs(copy, tmp_path):
     manual = (ROOT / "docs" / "development.md").read_text("utf-8")
-    files = re.findall(r"```python\n# (analyses/cadence/\w+\.py)\n(.*?)```", manual, re.DOTALL)
+    files = re.findall(r"```python\n# (cadence/\w+\.py)\n(.*?)```", manual, re.DOTALL)
     (copy.source / "pipeline" / "analyses" / "cadence").mkdir()
     for name, text in files:
-        (copy.source / "pipeline" / name).write_text(text)
+        (copy.source / "pipeline" / "analyses" / name).write_text(text)
     edit(copy.source / "pipeline" / "registry.py", '    "array",\n', '    "array",\n    "cadence",\n')
     release = small_release(tmp_path / "release")
     append(release / "ptaflow.toml", "[cadence]\nlongest_gap_days = 1\n")

@@ -47,7 +47,7 @@ def test_options_take_the_place_of_single_entries(tmp_path):
             "[fit]\n\noutlier_sigmas = 3",
             "run.toml:4: unknown setting 'fit.outlier_sigmas'. Did you mean 'outlier_sigma'?",
         ),
-        ("scrambles = 10", "run.toml:2: unknown setting 'scrambles'. It belongs under [array]."),
+        ("scrambles = 10", "run.toml:2: unknown setting 'scrambles'. It belongs under [array] or [search]."),
         ('[fit]\nclock = "TT(TAI)"', "run.toml:3: unknown setting 'fit.clock'. It belongs at the top"),
         ("[fit]\noutlier_sigma = -1", "run.toml:3: fit.outlier_sigma should be greater than 0, not -1."),
         ("[fit]\noutlier_sigma = nan", "run.toml:3: fit.outlier_sigma should be a finite number"),

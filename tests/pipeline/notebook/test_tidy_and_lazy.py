@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 from support import open_tree
 from support.analysis import tim_rows
+from zarr.storage import LocalStore
 
 from ptaflow.pipeline import open_store, run, simulate
-from ptaflow.pipeline.store.folders import LocalFolder
 
 pytest_plugins = ["support.analysis_stores"]
 
@@ -22,8 +22,10 @@ def chunked_store(tmp_path_factory):
 
 @pytest.fixture
 def files_read(monkeypatch):
-    found, read = [], LocalFolder.read
-    monkeypatch.setattr(LocalFolder, "read", lambda self, key: found.append(key) or read(self, key))
+    found, read = [], LocalStore.get
+    monkeypatch.setattr(
+        LocalStore, "get", lambda self, key, *rest, **more: found.append(key) or read(self, key, *rest, **more)
+    )
     return found
 
 
@@ -35,10 +37,11 @@ def test_chunks_are_the_stored_ones_and_each_is_read_alone(chunked_store, files_
     pulsar, plain = first_pulsar(open_store(chunked_store, chunks={})), first_pulsar(open_tree(chunked_store))
     assert pulsar.delay.chunks == ((834, 834, 832), (pulsar.sizes["term"],))
     assert pulsar.residual.encoding["preferred_chunks"] == plain.residual.encoding["preferred_chunks"]
-    assert not [key for key in files_read if "/delay/" in key or "/residual/" in key]
+    assert not [key for key in files_read if "delay/" in key or "residual/" in key]
     files_read.clear()
-    np.testing.assert_array_equal(pulsar.delay[900:950], plain.delay[900:950])
-    assert [key.split("/", 2)[2] for key in files_read if "zarr.json" not in key] == ["delay/c.1.0"]
+    some = pulsar.delay[900:950].values
+    assert [key for key in files_read if "zarr.json" not in key] == ["delay/c.1.0"]
+    np.testing.assert_array_equal(some, plain.delay[900:950])
     xr.testing.assert_identical(pulsar.compute(), first_pulsar(open_store(chunked_store)).load())
     assert first_pulsar(open_store(chunked_store, chunks={"toa": -1})).residual.chunks == ((2500,),)
 

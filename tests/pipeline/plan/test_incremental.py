@@ -115,7 +115,7 @@ def test_the_ephemeris_settings_and_software_count(night, monkeypatch):
     assert planned(release, store, ephemeris="DE440") == {}
     assert planned(release, store, ephemeris="DE421") == {name: ["ephemeris changed"] for name in NAMES}
     assert planned(release, store, fit={"outlier_sigma": 3}) == {name: ["settings changed"] for name in NAMES}
-    monkeypatch.setattr(fingerprint, "software", lambda: "9.9")
+    monkeypatch.setattr(fingerprint, "software_of", lambda _: "9.9")
     assert planned(release, store) == {name: ["software changed"] for name in NAMES}
 
 

@@ -30,7 +30,7 @@ def written(tmp_path):
     with store.folder.locked():
         store.begin({})
         store.write("pulsars/one", data, chunk_size=1000)
-        store.finish({}, store.pulsars())
+        store.finish({}, store.all_groups())
     return store, values
 
 
