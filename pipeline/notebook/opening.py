@@ -37,6 +37,10 @@ def open_store(store: str | Path, chunks: T_Chunks = None) -> xr.DataTree:
             opened, engine="zarr", zarr_format=3, consolidated=True, chunks=chunks, decode_times=_Decoder()
         )
         data.attrs = with_numbers(data.attrs)
+        # Without zarr's own encoding, a selection can be saved in any format and with any chunks.
+        for variable in data.variables.values():
+            kept = ("preferred_chunks", "units", "dtype") if variable.dtype.kind == "M" else ("preferred_chunks",)
+            variable.encoding = {key: variable.encoding[key] for key in kept}
         groups[group.path] = as_pulsar(data, group.name, config) if group.path.startswith("pulsars/") else data
     return displayed(xr.DataTree.from_dict(groups))
 
@@ -45,12 +49,9 @@ class _Decoder(xr.coders.CFDatetimeCoder):
     """It gives text as objects, and dates in the microseconds that one float64 is good to, as the stages do."""
 
     def decode(self, variable: xr.Variable, name: Any = None) -> xr.Variable:
-        data, about = variable._data, dict(variable.attrs)
-        # Without zarr's own encoding, a selection can be saved in any format and with any chunks.
-        encoding = {"preferred_chunks": variable.encoding["preferred_chunks"]}
+        data, about, encoding = variable._data, dict(variable.attrs), dict(variable.encoding)
         if about.get("units") == DATE:
-            data = lazy_elemwise_func(data, dates_of, MJD_ZERO.dtype)
-            encoding |= {"units": about.pop("units"), "dtype": "float64"}
+            data, encoding["units"] = lazy_elemwise_func(data, dates_of, MJD_ZERO.dtype), about.pop("units")
         elif variable.dtype.kind in "TU":
             data = lazy_elemwise_func(data, partial(np.asarray, dtype=object), object)
         return xr.Variable(variable.dims, data, about, encoding)
