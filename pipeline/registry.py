@@ -7,6 +7,7 @@ from typing import Any
 
 # The folders of `pipeline/analyses`, in the order that they run. One may use the results of those before it.
 NAMES = [
+    "alerts",
     "search",
     "array",
 ]
@@ -22,6 +23,7 @@ class Analysis:
     on_request: bool  # whether it runs only if the configuration has its table
     variables: Mapping[str, Any]  # of its group, from `parse_table`
     attributes: str  # of its group, for the manual
+    optional: bool = False  # whether `false` in place of its table turns it off, though it runs unasked
     # An analysis that keeps each pulsar's part, for a rerun to use, names the group that holds them.
     parts_group: str = ""
     part_variables: Mapping[str, Any] = field(default_factory=dict)

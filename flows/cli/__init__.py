@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import analysis_commands, file_commands, operations_commands, predict_command, run_commands
+from . import alerts_command, analysis_commands, file_commands, operations_commands, predict_command, run_commands
 from .encoding import tolerate_any_encoding
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.add_typer(run_commands.app)
 app.add_typer(file_commands.app)
 app.add_typer(analysis_commands.app)
+app.add_typer(alerts_command.app)
 app.add_typer(predict_command.app)
 app.add_typer(operations_commands.app)
 

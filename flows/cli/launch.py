@@ -35,7 +35,7 @@ def launch(
 
     # Bad settings are refused before anything is started.
     check_workers(workers, scheduler)
-    options = {key: str(value) if isinstance(value, Path) else value for key, value in options.items() if value}
+    options = {key: str(value) if isinstance(value, Path) else value for key, value in options.items()}
     config = load_config(source, **options, compare=None if compared is None else choices(**compared))
     variants = single_variant(config) if compared is None else compared_variants(config)
     announce_downloads()

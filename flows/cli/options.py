@@ -37,6 +37,10 @@ Release = Annotated[
 ]
 Dialect = Annotated[str | None, typer.Option(metavar="auto|tempo2|pint|exact", help="Whose conventions to follow.")]
 Search = Annotated[bool, typer.Option("--search", help="Also search the array for a gravitational-wave background.")]
+Alerts = Annotated[
+    bool | None,
+    typer.Option("--alerts/--no-alerts", help="Scan for clock steps, glitches and other events; on by default."),
+]
 Offline = Annotated[bool, typer.Option("--offline", help="Never download reference data.")]
 Replace = Annotated[bool, typer.Option("--replace", help="Allow the run to remove every pulsar that the store has.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]

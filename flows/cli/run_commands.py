@@ -1,7 +1,7 @@
 """The commands that run an array."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,12 +13,19 @@ app = typer.Typer()
 DEMO_PULSARS, DEMO_TOAS, DEMO_BACKGROUND = 24, 1000, 5e-15
 
 
+def _given(options: dict[str, Any], **switches: bool | None) -> dict[str, Any]:
+    """A flag that is left out is false, and leaves the configuration alone. A switch can also turn a setting off."""
+    chosen = {key: value for key, value in switches.items() if value is not None}
+    return {key: value for key, value in options.items() if value} | chosen
+
+
 @app.command()
 def run(
     source: opt.Source,
     out: opt.StoreOut,
     release: opt.Release = None,
     search: opt.Search = False,
+    alerts: opt.Alerts = None,
     ephemeris: opt.Ephemeris = None,
     clock: opt.Clock = None,
     clock_dir: opt.ClockDir = None,
@@ -35,7 +42,7 @@ def run(
     options = {"ephemeris": ephemeris, "clock": clock, "clock_dir": clock_dir, "dialect": dialect, "offline": offline}
     options |= {"release": release, "search": search, "replace": replace}
     with opt.reported_errors():
-        result = launch(source, out, options, direct, workers, scheduler)
+        result = launch(source, out, _given(options, alerts=alerts), direct, workers, scheduler)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)
 
 
@@ -45,6 +52,7 @@ def compare(
     out: opt.StoreOut,
     release: opt.Release = None,
     search: opt.Search = False,
+    alerts: opt.Alerts = None,
     ephemeris: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="An ephemeris; repeat it to compare.")
     ] = None,
@@ -65,7 +73,7 @@ def compare(
     compared = {"ephemerides": ephemeris or [], "clocks": clock or [], "dialects": dialect or []}
     options = {"release": release, "search": search, "clock_dir": clock_dir, "offline": offline, "replace": replace}
     with opt.reported_errors():
-        result = launch(source, out, options, direct, workers, scheduler, compared)
+        result = launch(source, out, _given(options, alerts=alerts), direct, workers, scheduler, compared)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)
 
 

@@ -135,9 +135,10 @@ class SourceConfig(Section):
 
 
 def _table_of(analysis: Analysis) -> Any:
+    switched = Annotated[analysis.settings | None, BeforeValidator(_table_if_on)]
     if analysis.on_request:
-        return Annotated[analysis.settings | None, BeforeValidator(_table_if_on)], None
-    return analysis.settings, Field(default_factory=analysis.settings)
+        return switched, None
+    return switched if analysis.optional else analysis.settings, Field(default_factory=analysis.settings)
 
 
 _AnalysisTables: Any = create_model(

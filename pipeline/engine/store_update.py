@@ -84,7 +84,8 @@ class StoreUpdate:
             own = self.reference.of(source)
             self.warnings += [located(source, note) for note in own.own_clocks.differences(own.clocks, taken)]
         for unwanted in (analysis for analysis in analyses() if analysis not in self.analyses):
-            if store.group(name := unwanted.name):
+            # A request is easily forgotten, whereas any other analysis was turned off on purpose.
+            if store.group(name := unwanted.name) and unwanted.on_request:
                 self.warnings.append(f"the last run's {name} is removed, since this run has none. Give --{name}.")
             store.remove(name, unwanted.parts_group)
 
