@@ -14,7 +14,7 @@ FOLDERS = sorted({path.parent for path in SOURCES})
 STEPS = {
     "timing": [
         *("numerics", "parameters", "observatory", "terms", "noise", "formats", "model", "fitting"),
-        *("combination", "array"),
+        *("combination", "array", "alerts"),
     ],
     "pipeline": [
         *("config", "release", "store", "plan", "stages", "products", "prediction", "simulation"),

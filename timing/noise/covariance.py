@@ -98,7 +98,7 @@ class Covariance:
     ) -> None:
         self.sigma, self.seconds, self.epochs, self.processes = sigma, seconds, epochs, processes
         self.size = len(used)
-        self.gather = _epoch_matrix(epochs, len(sigma)) if epochs else None
+        self.gather = epoch_matrix(epochs, len(sigma)) if epochs else None
         self.blocks = [
             Block(rows, sigma[rows], None if self.gather is None else self.gather[rows])
             for rows in _closed_blocks(used, seconds, self.gather, block_size)
@@ -201,7 +201,7 @@ def cholesky(matrix: Floats) -> Floats:
     raise PtaflowError("the red noise is too strong against the white to compute with. Check its amplitude and index.")
 
 
-def _epoch_matrix(epochs: Sequence[Epochs], size: int) -> sparse.csr_array:
+def epoch_matrix(epochs: Sequence[Epochs], size: int) -> sparse.csr_array:
     """U √J, with the epochs of each ECORR after those of the one before."""
     starts = np.cumsum([0, *(group.epoch.max() + 1 for group in epochs)])
     rows = np.concatenate([group.rows for group in epochs])

@@ -22,6 +22,6 @@ ANALYSIS = Analysis(
     "`unscanned` (the reason for each such pulsar); `unused_accepts`",
     parts_group=SCANS,
     part_variables=SCAN,
-    part_attributes="`events` (the pulsar's own); `systems` (each one's site and backend); `clock_files`; or only "
+    part_attributes="`events` (the pulsar's own) and `facts` (its systems, files and keys, for the remedies); or only "
     "`unscanned` (the reason)",
 )

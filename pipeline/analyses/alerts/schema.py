@@ -17,9 +17,7 @@ point_template | point | s | The alert's fitted template, averaged in the same w
 
 SCAN = parse_table("""
 mean_mjd | mean | d | Mean MJD of one backend's TOAs in an observation, or in a bin of older ones
-mean_first | mean | d | Its first TOA (MJD)
-mean_last | mean | d | Its last TOA (MJD)
-mean_system | mean | 1 | Index into the attribute systems
+mean_system | mean | 1 | Index into the systems of the attribute facts
 mean_uncertainty | mean | s | Its white noise, with ECORR
 template | mean event_column | mixed | Each column of the pulsar's events, averaged in the same way
 column_event | event_column | 1 | Index into the attribute events
