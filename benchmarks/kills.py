@@ -19,7 +19,6 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
-import dask
 import psutil
 from orchestration import dask_cluster
 
@@ -42,20 +41,22 @@ def pulsars_of(store):
     return found
 
 
-def on_local_cluster(release, store):
-    """Take the flow's steps. Its workers are forked, or most kills would come while they start."""
-    with dask.config.set({"distributed.worker.multiprocessing-method": "fork"}):
-        in_batches(release, store, workers=2)
-
-
 def start(release, store, way):
-    process = multiprocessing.get_context("fork").Process(target=way, args=(release, store))
+    """Return once the run has begun to change the store, since a kill before that shows nothing."""
+
+    def last_change():
+        return (store / "zarr.json").exists() and (store / "zarr.json").stat().st_mtime_ns
+
+    process, before = multiprocessing.get_context("fork").Process(target=way, args=(release, store)), last_change()
     process.start()
+    while process.is_alive() and last_change() == before:
+        time.sleep(0.001)
     return process
 
 
 def children(process):
-    return psutil.Process(process.pid).children()
+    found = psutil.Process(process.pid).children()
+    return [child for child in found if "resource_tracker" not in " ".join(child.cmdline())]
 
 
 def study(releases, store, kills, way, workers_of):
@@ -63,8 +64,8 @@ def study(releases, store, kills, way, workers_of):
     good = [pulsars_of(release.with_suffix(".zarr")) for release in releases]
     start(releases[0], store, way).join()
     for turn in (1, 2):
-        began = time.monotonic()
-        start(releases[turn % 2], store, way).join()
+        process, began = start(releases[turn % 2], store, way), time.monotonic()
+        process.join()
         seconds = time.monotonic() - began
     turn += 1
     while counts["run"] + counts["worker"] < kills:
@@ -95,9 +96,10 @@ def study(releases, store, kills, way, workers_of):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--local", type=int, default=500, help="kills of runs on local processes")
-    parser.add_argument("--cluster", type=int, default=250, help="kills of runs on a dask cluster of their own")
-    parser.add_argument("--dask", type=int, default=250, help="kills of runs on a separate dask scheduler")
+    parser.add_argument("--cluster", type=int, default=100, help="kills of runs on a dask cluster of their own")
+    parser.add_argument("--dask", type=int, default=400, help="kills of runs on a separate dask scheduler")
     given = parser.parse_args()
+    os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"  # it says what it clears up after each kill
     with tempfile.TemporaryDirectory() as scratch:
         first = simulate(Path(scratch, "first"), pulsars=4, toas=60)
         releases = first, shutil.copytree(first, Path(scratch, "second"))
@@ -110,7 +112,7 @@ def main():
         for release in releases:
             run(release, release.with_suffix(".zarr"))
         pool.GATHER_SECONDS = 0.0  # or these small pulsars would all be placed at one moment
-        for name, way in (("local", partial(run, workers=2)), ("cluster", on_local_cluster)):
+        for name, way in (("local", partial(run, workers=2)), ("cluster", partial(in_batches, workers=2))):
             print(f"{name}:", study(releases, Path(scratch, name), getattr(given, name), way, children), flush=True)
         with dask_cluster() as (address, _, nannies):
 

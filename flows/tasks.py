@@ -12,6 +12,7 @@ from prefect.states import Cancelled, Completed, Failed, State
 from ..pipeline.config import load_config
 from ..pipeline.engine.analysis_update import AnalysisUpdate
 from ..pipeline.engine.cluster.batches import Batch
+from ..pipeline.engine.interruption import Interrupted
 from ..pipeline.engine.outcomes import Failure, failures_among
 from ..pipeline.engine.result import RunResult
 from ..pipeline.engine.store_update import StoreUpdate
@@ -47,7 +48,7 @@ def _stage(name: str, work: Callable[[Batch], Mapping[str, Failure]]) -> Task[..
         try:
             return _state_of(names, work(batch))
         except CancelledError:
-            return Cancelled(message="The run was stopped.")
+            return _cancelled()
         except Exception as problem:
             batch.error = problem
             raise
@@ -67,14 +68,20 @@ fit = _stage("fit", Batch.fit_and_store)
 @step(task_run_name="{work.analysis.name}-parts")
 def map_parts(work: AnalysisUpdate, workers: Workers) -> State[Any]:
     """Map an analysis over the pulsars whose parts are out of date."""
-    outcomes = work.map_parts(workers)
+    try:
+        outcomes = work.map_parts(workers)
+    except Interrupted:
+        return _cancelled()
     return _state_of(outcomes, failures_among(outcomes))
 
 
 @step(task_run_name="{work.analysis.name}-collect")
 def collect(work: AnalysisUpdate) -> State[Any]:
     """Collect an analysis from its parts, and store it."""
-    work.collect()
+    try:
+        work.collect()
+    except Interrupted:
+        return _cancelled()
     return _failed("\n".join(f"{what}: {why}" for what, why in work.failures.items())) if work.failures else Completed()
 
 
@@ -86,6 +93,8 @@ def finish(update: StoreUpdate) -> RunResult:
 
 def go_on_after(state: State[Any]) -> None:
     """Raise what ended a task, unless that was only the failure of its pulsars."""
+    if state.is_cancelled():
+        raise Interrupted
     found = state.result(raise_on_failure=False)
     if isinstance(found, BaseException) and not isinstance(found, WorkFailed):
         raise found
@@ -99,6 +108,10 @@ def _state_of(names: Collection[str], failures: Mapping[str, Failure]) -> State[
         return Completed(message=f"Done: {', '.join(names) or 'there was nothing to do'}")
     message = f"{len(failures)} of {len(names)} failed: {', '.join(failures)}"
     return _failed(message) if len(failures) == len(names) else Completed(name="PartlyFailed", message=message)
+
+
+def _cancelled() -> State[Any]:
+    return Cancelled(message="The run was stopped.")
 
 
 def _failed(message: str) -> State[Any]:

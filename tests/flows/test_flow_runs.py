@@ -1,5 +1,6 @@
 """What Prefect records of a run, and what it can do to one."""
 
+import os
 import re
 import shutil
 import signal
@@ -129,6 +130,8 @@ def test_a_signal_ends_the_run_and_its_workers_and_prefect_is_told(server, direc
     with held_run(server.environment, direct.release, tmp_path, "--workers", 1) as running:
         dashboard = (tmp_path / "run.log").read_text().split()[-1]
         assert "bokeh" in httpx.get(dashboard, trust_env=False, timeout=120).text
+        if number == signal.SIGINT:  # as from a terminal
+            os.kill(waiting_worker(tmp_path), number)
         running.send_signal(number)
         assert running.wait(120) == status
     assert "Traceback" not in (tmp_path / "run.log").read_text()

@@ -1,6 +1,7 @@
 """Where a dask cluster comes from: a scheduler that is already up, a batch system, or this machine."""
 
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -33,7 +34,14 @@ def connect(scheduler: str | None, workers: int | None, batch: ClusterConfig | N
             return
         stack.enter_context(dask.config.set({key: value for key, value in _SETTINGS.items() if not is_configured(key)}))
         cluster = batch_cluster(batch, _DASHBOARD) if batch else _local_cluster(workers or default_workers())
-        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        if not batch:  # Ctrl-C reaches every process of the terminal, but it is for the run, which then ends them
+            client.run(_ignore_interrupts)
+        yield client
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _local_cluster(count: int) -> Any:
