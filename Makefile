@@ -14,7 +14,7 @@ endef
 # Only what is imported gets compiled, and only once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint fuzz lowest clean search-references search-coverage kills combination lazy-groupby
+.PHONY: demo test lint fuzz lowest clean search-references search-coverage kills many-workers combination lazy-groupby
 
 demo: .venv-demo/ready
 	.venv-demo/bin/ptaflow demo
@@ -34,6 +34,9 @@ combination: .venv/ready
 
 lazy-groupby: .venv/ready
 	.venv/bin/python benchmarks/lazy_groupby.py build/lazy-groupby
+
+many-workers: .venv/ready
+	.venv/bin/python benchmarks/many_workers.py --scratch build/many-workers
 
 kills: .venv/ready
 	.venv/bin/python benchmarks/kills.py

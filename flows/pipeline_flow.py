@@ -45,6 +45,12 @@ class PipelineFlow(Flow[..., Any]):
         super().__init__(watched, name=name, persist_result=False)
         self.body = body  # for another flow to run as its own
 
+    def with_options(self, **options: Any) -> Any:
+        """Prefect would give a plain flow, which raises if a pulsar fails."""
+        changed = super().with_options(**options)
+        changed.__class__ = PipelineFlow
+        return changed
+
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             with default_settings():

@@ -71,7 +71,7 @@ SCRIPT = """
 from ptaflow.flows import compare_flow, run_flow
 
 if __name__ == "__main__":
-    print(list(run_flow("broken", "{0}/failed", workers=1).failures))
+    print(list(run_flow.with_options(flow_run_name="mine")("broken", "{0}/failed", workers=1).failures))
     print(compare_flow("release", "{0}/compared", clocks=["TT(ZOO)", "TT(TAI)"], workers=1).ok)
 """
 

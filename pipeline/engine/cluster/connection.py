@@ -16,11 +16,8 @@ from .batch_jobs import batch_cluster
 from .dask_settings import is_configured
 
 CONNECT_SECONDS = 15
-# These hold for a cluster of the run's own, unless the user's dask configuration has them.
-_SETTINGS = {
-    "distributed.scheduler.worker-ttl": "60s",
-    "distributed.scheduler.allowed-failures": 1,  # then its pulsars are tried one by one
-}
+# A cluster of the run's own gives up a silent worker after this long, unless the user's dask configuration has a time.
+_TTL_KEY, _TTL = "distributed.scheduler.worker-ttl", "60s"
 # The dashboard stays on loopback, and off a port that another run may have.
 _DASHBOARD = "127.0.0.1:0"
 
@@ -32,7 +29,7 @@ def connect(scheduler: str | None, workers: int | None, batch: ClusterConfig | N
         if scheduler:
             yield stack.enter_context(_client_of(scheduler))
             return
-        stack.enter_context(dask.config.set({key: value for key, value in _SETTINGS.items() if not is_configured(key)}))
+        stack.enter_context(dask.config.set({} if is_configured(_TTL_KEY) else {_TTL_KEY: _TTL}))
         cluster = batch_cluster(batch, _DASHBOARD) if batch else _local_cluster(workers or default_workers())
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         if not batch:  # Ctrl-C reaches every process of the terminal, but it is for the run, which then ends them

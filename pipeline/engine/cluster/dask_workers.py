@@ -99,6 +99,7 @@ class DaskWorkers(Workers):
                 future.add_done_callback(ended.put)
 
         submit(range(len(calls)))
+        self._watch.expect_workers()
         while pending:
             self._check()
             for stranded in [future for future in pending if future.key in self._watch.stranded]:

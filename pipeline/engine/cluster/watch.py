@@ -34,6 +34,10 @@ class Watch:
         self._look()
         threading.Thread(target=self._keep_looking, name="ptaflow-watch", daemon=True).start()
 
+    def expect_workers(self) -> None:
+        """Call this with new tasks. While there were none, an adaptive cluster was right to have no worker."""
+        self._staffed, self._trouble = time.monotonic(), None
+
     def check(self) -> None:
         """Raise if there is no point in waiting for a task."""
         if self._client.status != "running" or time.monotonic() - self._answered > ANSWER_SECONDS:
