@@ -14,6 +14,8 @@ from .templates import Event, Shape, dips, ramps, template
 
 # Chance gives 5σ once in 1.7 million trials. Daily TOAs of 100 pulsars bring about 15,000 new trials a month.
 THRESHOLD = 5.0
+# The scan keeps events down to this, so that an alert near the threshold does not come and go with each night's TOAs.
+LEAST_SIGMA = 4.5
 RIVALRY = 9.0  # two causes are told apart once their χ² differ by this
 NEAR_DAYS = 60.0  # events this close may be accounts of one thing
 MOST_EVENTS = 8
@@ -21,6 +23,7 @@ MOST_EVENTS = 8
 _COSTS: dict[Shape, float] = {"observation": 0, "backend": 1, "site": 2, "ramp": 3, "dip": 4, "scatter": 6}
 _NEW_BACKEND = -2.0  # its first TOA fixes the onset
 _DECAYS = (20.0, 100.0)  # days, for the first look
+_USUAL_DECAY = 50.0  # days; a log-normal prior, one e-fold wide, holds a decay that the data cannot yet measure
 _DECAY_RANGE = (5.0, 5000.0)
 _OTHER_INDICES = (1.0, 1.25, 1.5, 1.75, 2.25, 2.5, 3.0, 3.5, 4.0)
 _ONSET_MARGIN = 1e-3  # days before a backend's first TOA
@@ -123,7 +126,9 @@ class Matcher:
             is_new = np.zeros(len(own), dtype=bool)
             if shape == "backend":
                 is_new[np.unique(systems, return_index=True)[1]] = True
-            best = int(np.argmax(np.where(allowed[bins], own - _NEW_BACKEND * is_new, -1.0)))
+            # JUMPs can make an old backend's offset the same template as a new one's. The newer is then the cause.
+            lateness = (1 + 1e-4 * own) * bins / len(allowed)
+            best = int(np.argmax(np.where(allowed[bins], own + lateness - _NEW_BACKEND * is_new, -1.0)))
             if allowed[k := bins[best]]:
                 dates = self._onsets[k], self._before[k], cells.first[k]
                 if shape == "observation":
@@ -151,7 +156,7 @@ class Matcher:
         around = range(max(k - 2, 0), min(k + 3, len(self._onsets)))
         if event.shape == "ramp":
             ends = self._before[around[0]], cells.first[around[-1]]
-            gain, onset = self._maximum(lambda onsets: ramps(cells, onsets), *ends)
+            gain, onset = _maximum(lambda onsets: self._gains((self._whitener @ ramps(cells, onsets)).T), *ends)
             k = min(int(np.searchsorted(cells.first, onset)), len(cells.first) - 1)
             event = replace(event, mjd=onset, chi_squared=gain)
         elif event.shape == "dip":
@@ -165,21 +170,25 @@ class Matcher:
         return replace(event, earliest=min(float(self._before[k]), event.mjd), latest=float(cells.first[k]))
 
     def _dip(self, k: int, index: float) -> tuple[float, float]:
-        onset = float(self._onsets[k])
-        gain, log = self._maximum(lambda logs: dips(self.cells, onset, np.exp(logs), index), *np.log(_DECAY_RANGE))
+        def gains(logs: Floats) -> Floats:
+            columns = dips(self.cells, float(self._onsets[k]), np.exp(logs), index)
+            return self._gains((self._whitener @ columns).T) - (logs - math.log(_USUAL_DECAY)) ** 2
+
+        gain, log = _maximum(gains, *np.log(_DECAY_RANGE))
         return gain, math.exp(log)
 
-    def _maximum(self, templates: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
-        """Give the greatest gain and its place, from finer and finer grids until the gain is flat."""
-        for _ in range(6):
-            grid = np.linspace(low, high, 9)
-            gains = self._gains((self._whitener @ templates(grid)).T)
-            best = int(np.argmax(gains))
-            sides = [max(best - 1, 0), min(best + 1, len(grid) - 1)]
-            if gains[best] - gains[sides].min() < 0.5:
-                break
-            low, high = grid[sides]
-        return float(gains[best]), float(grid[best])
+
+def _maximum(gains_at: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
+    """Give the greatest gain and its place, from finer and finer grids until the gain is flat."""
+    for _ in range(6):
+        grid = np.linspace(low, high, 9)
+        gains = gains_at(grid)
+        best = int(np.argmax(gains))
+        sides = [max(best - 1, 0), min(best + 1, len(grid) - 1)]
+        if gains[best] - gains[sides].min() < 0.5:
+            break
+        low, high = grid[sides]
+    return float(gains[best]), float(grid[best])
 
 
 def _merit(event: Event) -> float:

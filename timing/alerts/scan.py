@@ -9,7 +9,7 @@ from ..errors import PtaflowError
 from ..fitting.problem import Design
 from ..numerics.arrays import Floats, Ints, Mask
 from .cells import Cells, Rows
-from .matching import THRESHOLD, Matcher
+from .matching import LEAST_SIGMA, Matcher
 from .noise import CellNoise, GivenNoise
 from .templates import Event, template
 
@@ -46,7 +46,7 @@ def scan_pulsar(rows: Rows, noise: GivenNoise, design: Design, residual: Floats,
         cells = Cells(rows, resolved)
         matcher, covariance = _matcher(cells, noise, design, residual, events)
         suspects = matcher.events(_SUSPECT)
-        events = [event for event in suspects if event.chi_squared >= THRESHOLD**2]
+        events = [event for event in suspects if event.chi_squared >= LEAST_SIGMA**2]
         is_settled = not (look == 0 and events and covariance.is_estimated)
         for event in suspects:
             k = int(np.searchsorted(days, event.mjd))

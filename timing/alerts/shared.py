@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats, Ints, Mask
-from .matching import MOST_EVENTS, NEAR_DAYS, RIVALRY, THRESHOLD
+from .matching import LEAST_SIGMA, MOST_EVENTS, NEAR_DAYS, RIVALRY
 from .scan import Scan
 from .templates import Event
 
@@ -93,7 +93,7 @@ class Member:
         kept, residual = self.everything.copy(), self.residual(steps)
         while steps and kept.any():
             gain, weakest = min((self.gain(residual, kept, k), k) for k in np.flatnonzero(kept).tolist())
-            if gain >= THRESHOLD**2:
+            if gain >= LEAST_SIGMA**2:
                 break
             kept[weakest] = False
         return kept
@@ -125,7 +125,7 @@ class Member:
 class Explanation:
     steps: Sequence[Step]
     kept: Mapping[str, Mask]  # each pulsar's own events that stand
-    cost: float  # χ², with the square of the threshold for each alert
+    cost: float  # χ², with the square of the least sigma for each alert
 
 
 def explain(members: Mapping[str, Member]) -> Explanation:
@@ -170,7 +170,7 @@ def _proposals(members: Mapping[str, Member], given: Explanation) -> Iterator[St
             products, squares = _from_each(np.concatenate(changes)[order]).T
             allowed = (squares > 1e-9 * squares.max()) & (np.abs(mjd - date) < 2 * NEAR_DAYS if date else True)
             k = int(np.argmax(gains := products**2 / np.where(allowed, squares, np.inf)))
-            if gains[k] < THRESHOLD**2:
+            if gains[k] < LEAST_SIGMA**2:
                 continue
             places = {name: np.searchsorted(times[name], mjd[k]) for name in own}
             if _is_shared(np.array([profiles[name][j] for name, j in places.items() if j < len(times[name])])):
@@ -206,13 +206,13 @@ def _tried(members: Mapping[str, Member], steps: Sequence[Step]) -> Explanation 
             for step, size, variance in zip(steps, sizes, np.diag(covariance), strict=True)
         ]
     evidence = np.array([member.evidence(steps[-1], steps[:-1], kept[name]) for name, member in members.items()])
-    is_sound = _is_shared(evidence) and min(step.chi_squared for step in steps) >= THRESHOLD**2
+    is_sound = _is_shared(evidence) and min(step.chi_squared for step in steps) >= LEAST_SIGMA**2
     return _costed(members, steps, kept) if is_sound else None
 
 
 def _costed(members: Mapping[str, Member], steps: Sequence[Step], kept: Mapping[str, Mask]) -> Explanation:
     chi_squared = sum(float(member.products(member.residual(steps), kept[name])) for name, member in members.items())
-    return Explanation(steps, kept, chi_squared + THRESHOLD**2 * (len(steps) + sum(map(np.sum, kept.values()))))
+    return Explanation(steps, kept, chi_squared + LEAST_SIGMA**2 * (len(steps) + sum(map(np.sum, kept.values()))))
 
 
 def clears_clock(members: Mapping[str, Member], found: Explanation, name: str, site: str, event: Event) -> bool:

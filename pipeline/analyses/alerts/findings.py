@@ -99,7 +99,8 @@ def _own(
         what = sentences.step(scope, [name], event.size, event.mjd, event.is_new)
         remedy = remedies.for_step(scope, {name: facts}, event.size, event.mjd, event.is_new, kind == "clock-step")
     else:
-        what, remedy = sentences.event(name, event), remedies.for_event(name, event, number, facts)
+        what = sentences.event(name, event, members[name].scan.mjd[-1])
+        remedy = remedies.for_event(name, event, number, facts)
     size, unit = event.size, "s"
     if event.shape == "ramp":
         size, unit = -event.size, "share of spin frequency"

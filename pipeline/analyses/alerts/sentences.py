@@ -13,6 +13,7 @@ _CAUSES = {
     "glitch": "a glitch",
     "dm-event": "a DM event",
 }
+_LEAST_DAYS_WATCHED = 30.0  # for a recovery to be quoted
 _LASTING_DAYS = 2000.0  # no slower recovery is quoted
 
 
@@ -35,12 +36,14 @@ def unequal_steps(scope: Scope, names: Sequence[str], size: float, mjd: float) -
     return f"TOAs from {source} step near MJD {mjd:.1f} in {len(names)} pulsars, by unequal sizes such as {_late(size)}"
 
 
-def event(name: str, found: Event) -> str:
+def event(name: str, found: Event, last_mjd: float) -> str:
     if found.shape == "ramp":
         change = "up" if found.size < 0 else "down"
         return f"{name} spun {change} by {abs(found.size):.2g} of its frequency near MJD {found.mjd:.1f}"
     if found.shape == "dip":
         recovery = f"recovers in about {found.decay:.0f} days" if found.decay < _LASTING_DAYS else "shows no recovery"
+        if last_mjd < found.latest + min(found.decay / 2, _LEAST_DAYS_WATCHED):
+            recovery = "has had no time to recover"
         law = "" if found.index == 2 else f", though its delay goes as frequency to the power {-found.index:g}"
         size = found.size / DELAY_PER_DM
         return f"The DM of {name} changed by {size:+.2g} pc/cm³ near MJD {found.mjd:.1f} and {recovery}{law}"

@@ -1,12 +1,13 @@
 """The alerts' work in a run: a scan of each pulsar that has changed, and the alerts from all the scans."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ....timing.alerts.matching import THRESHOLD
 from ....timing.alerts.scan import Scan
 from ....timing.numerics.arrays import Floats
 from ...plan.fingerprint import json_digest
@@ -48,10 +49,15 @@ class Work:
         old = self._array.store.group("alerts")
         earlier = [*old.attributes["alerts"], *old.attributes["accepted"]] if old else []
         alerts = identified([*lost, *(_alert(each, facts) for each in findings)], earlier)
+        # An event that has sunk just under the threshold stands only if it stood before.
+        known = {each["id"] for each in earlier}
+        pairs = zip(alerts[len(lost) :], findings, strict=True)
+        raised = {each["id"]: found for each, found in pairs if each["sigma"] >= THRESHOLD or each["id"] in known}
+        alerts = [each for each in alerts if each["kind"] == LOST_TOAS or each["id"] in raised]
         # Lost TOAs hold a pulsar's result back, so it is the run that accepts them.
         accepted = [each for each in alerts[len(lost) :] if each["id"] in self._accept]
         values = {"pulsar": list(parts), "scanned": [name in scans for name in parts]}
-        values |= _points(list(parts), scans, whitened, findings, [each["id"] for each in alerts[len(lost) :]])
+        values |= _points(list(parts), scans, whitened, raised)
         attributes = {
             "alerts": [each for each in alerts if each not in accepted],
             "accepted": accepted,
@@ -86,12 +92,11 @@ def _points(
     names: list[str],
     scans: Mapping[str, Scan],
     whitened: Mapping[str, Floats],
-    findings: Sequence[Finding],
-    ids: Sequence[str],
+    findings: Mapping[str, Finding],
 ) -> dict[str, Any]:
     """Give the points of every alert's plot."""
     pieces = []
-    for label, found in zip(ids, findings, strict=True):
+    for label, found in findings.items():
         for name, template in found.templates.items():
             scan = scans[name]
             near = (scan.mjd > found.earliest - _DAYS_BEFORE) & (scan.mjd < found.latest + _DAYS_AFTER)
