@@ -14,7 +14,7 @@ endef
 # Only what is imported gets compiled, and only once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint fuzz lowest clean search-references search-coverage kills many-workers combination lazy-groupby
+.PHONY: demo test lint fuzz lowest clean search-references search-coverage kills many-workers combination lazy-groupby false-alerts
 
 demo: .venv-demo/ready
 	.venv-demo/bin/ptaflow demo
@@ -37,6 +37,9 @@ lazy-groupby: .venv/ready
 
 many-workers: .venv/ready
 	.venv/bin/python benchmarks/many_workers.py --scratch build/many-workers
+
+false-alerts: .venv/ready
+	.venv/bin/python benchmarks/false_alerts.py
 
 kills: .venv/ready
 	.venv/bin/python benchmarks/kills.py

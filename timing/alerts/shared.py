@@ -36,7 +36,8 @@ class Step:
 class Member:
     """One pulsar's likelihood for shared steps and its own events. A signal is a vector along the scan's columns."""
 
-    def __init__(self, scan: Scan, systems: Sequence[Scope]) -> None:
+    def __init__(self, scan: Scan, systems: Sequence[Scope], admitted: Mask) -> None:
+        """Only the `admitted` among its events are fitted."""
         self.scan, self._gram, size = scan, scan.products, len(scan.mjd)
         self._own = size + np.arange(len(scan.column_event))
         self.rows: dict[Scope, Ints] = {}
@@ -48,7 +49,7 @@ class Member:
                 self.rows[scope], self._squares[scope] = rows, _from_each(2 * np.triu(gram).sum(1) - np.diag(gram))
         # Less than this is what rounding leaves of a step that a JUMP absorbs.
         self._rounding = 1e-10 * float(np.trace(self._gram[:size, :size]))
-        self.everything = np.ones(len(scan.events), dtype=bool)
+        self.admitted = admitted
 
     def signal(self, step: Step) -> Floats:
         vector = np.zeros(len(self._gram))
@@ -90,7 +91,7 @@ class Member:
 
     def standing(self, steps: Sequence[Step]) -> Mask:
         """Drop the weakest of the pulsar's events until all that are left are significant."""
-        kept, residual = self.everything.copy(), self.residual(steps)
+        kept, residual = self.admitted.copy(), self.residual(steps)
         while steps and kept.any():
             gain, weakest = min((self.gain(residual, kept, k), k) for k in np.flatnonzero(kept).tolist())
             if gain >= LEAST_SIGMA**2:
@@ -130,7 +131,7 @@ class Explanation:
 
 def explain(members: Mapping[str, Member]) -> Explanation:
     """Add shared steps for as long as one explains the array better than the pulsars' own events do."""
-    best = _costed(members, [], {name: member.everything for name, member in members.items()})
+    best = _costed(members, [], {name: member.admitted for name, member in members.items()})
     while len(best.steps) < 2 * MOST_EVENTS:
         trials = [found for step in _proposals(members, best) if (found := _tried(members, [*best.steps, step]))]
         if not trials or (winner := min(trials, key=_merit)).cost >= best.cost:
@@ -161,6 +162,7 @@ def _proposals(members: Mapping[str, Member], given: Explanation) -> Iterator[St
         mjd = np.concatenate(list(times.values()))
         order = np.argsort(mjd, kind="stable")
         mjd, found = mjd[order], {}
+        gaps = np.diff(mjd, prepend=mjd[0] - NEAR_DAYS).clip(1e-9)
         for date in (None, *(date for date in sorted(dates) if mjd[0] - NEAR_DAYS < date < mjd[-1] + NEAR_DAYS)):
             profiles = dict(usual)
             for name, member in own.items() if date else ():
@@ -169,7 +171,8 @@ def _proposals(members: Mapping[str, Member], given: Explanation) -> Iterator[St
             changes = [each - np.vstack([each[1:], [0.0, 0.0]]) for each in profiles.values()]
             products, squares = _from_each(np.concatenate(changes)[order]).T
             allowed = (squares > 1e-9 * squares.max()) & (np.abs(mjd - date) < 2 * NEAR_DAYS if date else True)
-            k = int(np.argmax(gains := products**2 / np.where(allowed, squares, np.inf)))
+            gains = products**2 / np.where(allowed, squares, np.inf)
+            k = int(np.argmax(gains + 2 * np.log(gaps)))  # a longer gap is likelier to hold the step
             if gains[k] < LEAST_SIGMA**2:
                 continue
             places = {name: np.searchsorted(times[name], mjd[k]) for name in own}

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ....timing.alerts.cells import DELAY_PER_DM
-from ....timing.alerts.matching import NEAR_DAYS
+from ....timing.alerts.matching import NEAR_DAYS, THRESHOLD
 from ....timing.alerts.scan import Scan
 from ....timing.alerts.shared import Explanation, Member, Scope, Step, clears_clock, explain
 from ....timing.alerts.templates import Event, Shape
-from ....timing.numerics.arrays import Floats
+from ....timing.numerics.arrays import Floats, Mask
 from . import remedies, sentences
+from .identity import MOST_DRIFT, Alert
 from .part import Facts
 
 KINDS: dict[Shape, str] = {
@@ -43,9 +45,13 @@ class Finding:
     details: Mapping[str, float] = field(default_factory=dict)
 
 
-def find(scans: Mapping[str, Scan], facts: Mapping[str, Facts]) -> tuple[list[Finding], dict[str, Floats]]:
+def find(
+    scans: Mapping[str, Scan], facts: Mapping[str, Facts], earlier: Sequence[Alert] = ()
+) -> tuple[list[Finding], dict[str, Floats]]:
     """Also give each pulsar's whitened residuals, with every finding taken off."""
-    members = {name: Member(scan, remedies.scopes(facts[name])) for name, scan in scans.items()}
+    members = {
+        name: Member(scan, remedies.scopes(facts[name]), _admitted(name, scan, earlier)) for name, scan in scans.items()
+    }
     found = explain(members)
     findings, whitened = [_shared(step, members, facts) for step in found.steps], {}
     for name, member in members.items():
@@ -56,6 +62,13 @@ def find(scans: Mapping[str, Scan], facts: Mapping[str, Facts]) -> tuple[list[Fi
             own.append(_own(name, event, number, template, facts[name], members, found))
         findings += _untangled(name, own)
     return list(_with_steps_joined(findings, facts)), whitened
+
+
+def _admitted(name: str, scan: Scan, earlier: Sequence[Alert]) -> Mask:
+    """An event under the threshold is left out of the fit, unless it was an alert in the last run."""
+    dates = np.array([alert["mjd"] for alert in earlier if name in alert["pulsars"]])
+    held = [e.chi_squared >= THRESHOLD**2 or (abs(dates - e.mjd) <= MOST_DRIFT).any() for e in scan.events]
+    return np.array(held, dtype=bool)
 
 
 def _shared(step: Step, members: Mapping[str, Member], facts: Mapping[str, Facts]) -> Finding:
@@ -114,7 +127,7 @@ def _own(
 def _untangled(name: str, findings: Sequence[Finding]) -> Iterator[Finding]:
     ordered = sorted(findings, key=lambda each: each.mjd)
     starts = [0, *(np.flatnonzero(np.diff([each.mjd for each in ordered]) > NEAR_DAYS) + 1), len(ordered)]
-    for group in (ordered[start:stop] for start, stop in zip(starts, starts[1:], strict=False)):
+    for group in (ordered[start:stop] for start, stop in pairwise(starts)):
         if len(group) < _LEAST_TANGLE:
             yield from group
             continue

@@ -40,14 +40,14 @@ class Work:
         unscanned = {name: why for name, part in parts.items() if (why := part.attributes.get("unscanned"))}
         stored = {name: stored_scan(part) for name, part in parts.items() if name not in unscanned}
         scans, facts = {name: own[0] for name, own in stored.items()}, {name: own[1] for name, own in stored.items()}
-        findings, whitened = find(scans, facts)
+        old = self._array.store.group("alerts")
+        earlier = [*old.attributes["alerts"], *old.attributes["accepted"]] if old else []
+        findings, whitened = find(scans, facts, earlier)
         findings.sort(key=lambda each: -each.chi_squared)
         lost = [
             {"kind": LOST_TOAS, "pulsars": [name], "unit": "share of TOAs", "sigma": None, "rivals": [], **about}
             for name, about in self._lost.items()
         ]
-        old = self._array.store.group("alerts")
-        earlier = [*old.attributes["alerts"], *old.attributes["accepted"]] if old else []
         alerts = identified([*lost, *(_alert(each, facts) for each in findings)], earlier)
         # An event that has sunk just under the threshold stands only if it stood before.
         known = {each["id"] for each in earlier}
