@@ -135,10 +135,10 @@ class SourceConfig(Section):
 
 
 def _table_of(analysis: Analysis) -> Any:
-    switched = Annotated[analysis.settings | None, BeforeValidator(_table_if_on)]
-    if analysis.on_request:
-        return switched, None
-    return switched if analysis.optional else analysis.settings, Field(default_factory=analysis.settings)
+    default = None if analysis.on_request else Field(default_factory=analysis.settings)
+    if analysis.on_request or analysis.optional:
+        return Annotated[analysis.settings | None, BeforeValidator(_table_if_on)], default
+    return analysis.settings, default
 
 
 _AnalysisTables: Any = create_model(

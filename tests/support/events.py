@@ -54,18 +54,18 @@ def alerts_after_run(release, store, **options):
 
 
 def apply_remedy(release, alert):
-    """Make the change to the clock file or the tim file if there is one, and else that to the par files."""
+    """Make the change to the clock file or the tim file if there is one, and any to the par files that it needs."""
     if change := alert["clock_change"]:
         (path,) = release.rglob(change["file"])
         header, (mjd, offset), at = path.read_text().splitlines()[0], np.loadtxt(path).T, change["mjd"]
         dates = np.sort([*mjd, at, at])
         offsets = np.interp(dates, mjd, offset) + change["seconds"] * (np.arange(len(dates)) > np.sum(mjd < at))
         np.savetxt(path, np.column_stack([dates, offsets]), header=header, comments="")
-    elif alert["tim_lines"]:
+    else:
         for file, numbers in alert["tim_lines"].items():
             lines = enumerate((release / file).read_text().splitlines(), 1)
             (release / file).write_text("".join(f"C {line}\n" if n in numbers else f"{line}\n" for n, line in lines))
-    else:
+    if not change and (alert["kind"] == "unexplained" or not alert["tim_lines"]):
         for name, lines in alert["par_lines"].items():
             with (release / f"{name}.par").open("a") as par:
                 par.write("\n".join(["", *lines, ""]))

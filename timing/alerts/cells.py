@@ -90,7 +90,7 @@ class Cells:
 
     def variance(self, sigma: Floats) -> Floats:
         """Give each cell's variance under independent errors of the rows."""
-        return np.bincount(self._cell, (self._share * sigma) ** 2)
+        return np.asarray(np.bincount(self._cell, (self._share * sigma) ** 2), dtype=float)
 
     def by_observation(self, weight: Floats) -> sparse.csr_array:
         """Give the matrix that takes a value for each observation, times `weight` in each row, to the cells."""

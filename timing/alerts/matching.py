@@ -89,7 +89,7 @@ class Matcher:
         self._rest = self.residual - self._basis @ (self._basis.T @ self.residual)
 
     def _scale(self, gain: float) -> float:
-        return max(1.0, (self._rest @ self._rest - gain) / max(self._freedom - self._basis.shape[1] - 1, 1))
+        return max(1.0, (float(self._rest @ self._rest) - gain) / max(self._freedom - self._basis.shape[1] - 1, 1))
 
     def _gains(self, rows: Floats, squares: Floats | None = None) -> Floats:
         """Give the χ² that each whitened template gains. One that the fit can mimic gains none."""
@@ -135,7 +135,8 @@ class Matcher:
                     dates = cells.first[k], cells.first[k], cells.last[k]
                 elif is_new[best]:
                     dates = cells.first[k] - _ONSET_MARGIN, self._before[k], cells.first[k]
-                event = Event(shape, *map(float, dates), int(systems[best]), bool(is_new[best]))  # type: ignore[arg-type]
+                mjd, earliest, latest = map(float, dates)
+                event = Event(shape, mjd, earliest, latest, int(systems[best]), bool(is_new[best]))
                 found.append(replace(event, chi_squared=float(own[best])))
         return found
 

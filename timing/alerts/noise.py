@@ -72,7 +72,7 @@ class CellNoise:
         shared = cells.average(given.epochs)
         self._own = cells.variance(given.sigma)
         self.white = np.diag(self._own) + (shared @ shared.T).toarray()
-        self._fundamental = 1 / (PERIOD_IN_SPANS * np.ptp(days) * DAY)
+        self._fundamental = 1 / (PERIOD_IN_SPANS * float(np.ptp(days)) * DAY)
         self._seconds = (days - days[0]) * DAY
         spectra = {
             number: self._spectrum(process, weight)

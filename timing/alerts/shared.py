@@ -152,7 +152,9 @@ def _merit(trial: Explanation) -> float:
 
 def _proposals(members: Mapping[str, Member], given: Explanation) -> Iterator[Step]:
     """Give each scope's best step beside the pulsars' own events, and its best in place of each of them."""
-    dates = {round(m.scan.events[k].mjd) for name, m in members.items() for k in np.flatnonzero(given.kept[name])}
+    dates = {
+        round(m.scan.events[k].mjd) for name, m in members.items() for k in np.flatnonzero(given.kept[name]).tolist()
+    }
     for scope in sorted({scope for member in members.values() for scope in member.rows}):
         own = {name: member for name, member in members.items() if scope in member.rows}
         if len(own) < 2:
