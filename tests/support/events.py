@@ -16,7 +16,8 @@ DELAYS = {
     "bad-observation": lambda days, mhz, words: 15e-6 * (days < 0.01),
     "glitch": lambda days, mhz, words: -2e-12 * days * 86400,
     "dm-event": lambda days, mhz, words: 4148.808 * -4e-3 * math.exp(-days / 120) / mhz**2,
-    "unexplained": lambda days, mhz, words: 40e-6 * math.cos(days) * (days < 50),
+    "unexplained": lambda days, mhz, words: 20e-6 * (days < 0.01) * (1 if mhz > 1414 else -1),
+    "wobble": lambda days, mhz, words: 40e-6 * math.cos(days) * (days < 50),
 }
 
 
@@ -54,7 +55,7 @@ def alerts_after_run(release, store, **options):
 
 
 def apply_remedy(release, alert):
-    """Make the change to the clock file or the tim file if there is one, and any to the par files that it needs."""
+    """Make the change to the clock file or the tim file if there is one, and else that to the par files."""
     if change := alert["clock_change"]:
         (path,) = release.rglob(change["file"])
         header, (mjd, offset), at = path.read_text().splitlines()[0], np.loadtxt(path).T, change["mjd"]
@@ -65,7 +66,7 @@ def apply_remedy(release, alert):
         for file, numbers in alert["tim_lines"].items():
             lines = enumerate((release / file).read_text().splitlines(), 1)
             (release / file).write_text("".join(f"C {line}\n" if n in numbers else f"{line}\n" for n, line in lines))
-    if not change and (alert["kind"] == "unexplained" or not alert["tim_lines"]):
+    if not (change or alert["tim_lines"]):
         for name, lines in alert["par_lines"].items():
             with (release / f"{name}.par").open("a") as par:
                 par.write("\n".join(["", *lines, ""]))

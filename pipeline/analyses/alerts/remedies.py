@@ -13,6 +13,7 @@ from .part import Facts
 
 _FOR_EVER = 99999  # MJD
 _NO_FLAG = "unflagged"
+_ROUGH = "Look at these TOAs first: the changes below fit them only roughly, and may leave an alert."
 _MARGIN = 1e-4  # days, on each side of an observation
 
 
@@ -23,7 +24,7 @@ class Remedy:
     par_lines: Mapping[str, Sequence[str]] = field(default_factory=dict)  # to add, by pulsar
     tim_lines: Mapping[str, Sequence[int]] = field(default_factory=dict)  # to comment out, by file
     clock_change: Mapping[str, Any] | None = None  # `seconds` to add to the offsets of `file`, from `mjd` on
-    needs_both: bool = False  # whether the par lines and the tim lines mend different parts
+    is_patchwork: bool = False  # whether it sums several templates, and so needs both its par and its tim lines
 
     def text(self, facts: Mapping[str, Facts]) -> str:
         parts = []
@@ -37,10 +38,10 @@ class Remedy:
         by_lines: dict[str, list[str]] = {}
         for name, lines in self.par_lines.items():
             by_lines.setdefault("\n".join(lines), []).append(facts[name].par)
-        verb = "Or else add" if parts and not self.needs_both else "Add"
+        verb = "Or else add" if parts and not self.is_patchwork else "Add"
         for number, (text, files) in enumerate(by_lines.items()):
             parts.append(f"{'And' if number else verb} to {', '.join(files)}:\n{text}")
-        return "\n".join(parts)
+        return "\n".join([_ROUGH, *parts] if self.is_patchwork else parts)
 
 
 def scopes(facts: Facts) -> list[Scope]:
@@ -97,7 +98,7 @@ def joined(remedies: Sequence[Remedy]) -> Remedy:
             tim[file] = sorted({*tim.get(file, ()), *numbers})
         for name, lines in remedy.par_lines.items() if not remedy.tim_lines else ():
             par[name] = [*par.get(name, ()), *lines]
-    return Remedy(par, tim, needs_both=True)
+    return Remedy(par, tim, is_patchwork=True)
 
 
 def _ranges(numbers: Sequence[int]) -> str:

@@ -31,6 +31,8 @@ def test_an_event_is_one_alert_which_its_remedy_clears(quiet, tmp_path, kind):
     release, store = tmp_path / "release", tmp_path / "store"
     tims = [tim for tim in copied(quiet, release) if " pks " in tim.read_text()]
     onset, hit = onset_in(tims[0], 14), tims if kind == "clock-step" else tims[:1]
+    if kind == "unexplained":  # the two halves of a band have to fall in different cells
+        onset = max(float(words[2]) for words in toa_rows(tims[0])[:-20] if 1414 < float(words[1]) < 1800) - 0.002
     for tim in hit:
         plant(tim, kind, onset)
     (alert,) = alerts_after_run(release, store)
@@ -40,6 +42,14 @@ def test_an_event_is_one_alert_which_its_remedy_clears(quiet, tmp_path, kind):
         assert alert["size"] == pytest.approx(SIZES[kind], rel=0.25)
     apply_remedy(release, alert)
     assert alerts_after_run(release, store) == []
+
+
+def test_a_wobble_is_one_unexplained_alert_which_admits_that_its_remedy_is_rough(quiet, tmp_path):
+    tim = copied(quiet, tmp_path / "release")[0]
+    plant(tim, "wobble", onset_in(tim, 14))
+    (alert,) = alerts_after_run(tmp_path / "release", tmp_path / "store")
+    assert (alert["kind"], alert["pulsars"]) == ("unexplained", [tim.stem])
+    assert "only roughly" in alert["remedy"]
 
 
 def test_red_noise_that_no_model_describes_raises_nothing(tmp_path):
