@@ -109,6 +109,10 @@ class Measurements:
         heliocentric, barycentric = ((at["p"][place].T + at["v"][place].T * days) * AU + pull for at in states)
         return heliocentric, barycentric
 
+    def place_earth(self, from_sun: Floats, from_barycentre: Floats) -> None:
+        """Spare the series, where positions at each TOA are at hand. They are in light-seconds, of shape (3, n)."""
+        self._earth = from_sun, from_barycentre
+
     @cached_property
     def durations(self) -> Floats:
         """The seconds of each observation, from -tobs; NaN where that is missing. tempo2 takes UNKNOWN for 1 s."""

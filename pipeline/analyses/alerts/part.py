@@ -62,6 +62,9 @@ def _scanned(data: StoredPulsar) -> tuple[Scan, Facts]:
         raise PtaflowError("the fit has lost phase")
     model = fitted_model(data).without("PHOFF")
     measurements, _, residual, design = fitted_problem(data, model)
+    observatory, sun = data["position"][:, :2].transpose(1, 2, 0)
+    if np.isfinite(sun - observatory).all():  # ERFA's series would take a sixth of the scan's time
+        measurements.place_earth(observatory - sun, observatory)
     toas, used = measurements.toas, np.flatnonzero(measurements.used)
     toa, is_dm, noise = measurements.toa[used], used >= len(toas), given_noise(model, measurements)
     system, systems = _systems(toas)
