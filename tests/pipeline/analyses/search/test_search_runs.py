@@ -60,7 +60,10 @@ def test_only_what_has_changed_is_redone(release, tmp_path):
     assert not np.array_equal(search_in(store).common_posterior, first.common_posterior)
 
     result = run(release, store)
-    assert (result.processed, set(open_tree(store).children)) == ({}, {"pulsars", "array", "runs"})
+    assert (result.processed, set(open_tree(store).children)) == (
+        {},
+        {"alerts", "alert_scans", "pulsars", "array", "runs"},
+    )
     assert "the last run's search is removed" in result.warnings[0]
 
 
