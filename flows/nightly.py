@@ -1,20 +1,25 @@
 """The nightly flow: refresh the reference data, redo what changed, and publish how tonight differs from last night."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import Any
 
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import EntrypointType
+from prefect.events import emit_event
 from prefect.schedules import Cron, Schedule
 
-from ..pipeline.accounts import accounts_of
+from ..pipeline.accounts import Concern, accounts_of
 from ..pipeline.config import Config, load_config
 from ..pipeline.engine.result import RunResult
 from ..pipeline.plan.reference_data import refresh_reference
+from ..pipeline.products.news import key_of, news_of
 from ..pipeline.reports.night_report import night_report
+from ..pipeline.store.folders import WORK
 from ..pipeline.store.hierarchy import Store
 from ..timing.errors import PtaflowError, UsageError
 from .pipeline_flow import pipeline_flow
@@ -22,30 +27,52 @@ from .run import run_flow
 from .tasks import step
 
 _MOST_ROWS = 10
+_SENT = f"{WORK}/alerts-sent"
 
 
 @pipeline_flow("ptaflow-nightly")
 def nightly_flow(
     source: str, out: str | None = None, workers: int | None = None, scheduler: str | None = None
 ) -> RunResult:
-    """Bring a store up to date, and publish the changes as an artifact. The flow run fails if any pulsar does.
+    """Bring a store up to date, and publish what is new as an artifact and as events.
 
-    `out` takes the place of the configuration's `nightly.out`.
+    The flow run fails if any pulsar does. `out` takes the place of the configuration's `nightly.out`.
     """
     config = load_config(source)
     store = nightly_store(config, out)
     revised, warnings = _refresh(config)
-    result = run_flow.body(source, store.folder.location, workers, scheduler)
+    nightly = config.nightly.model_dump() | {"hold_lost_toas": config.nightly.hold_lost_toas is not False}
+    result = run_flow.body(source, store.folder.location, workers, scheduler, {"nightly": nightly})
     result = replace(result, warnings=warnings + result.warnings)
-    pulsars = {name: group.attributes for name, group in store.pulsars().items()}
+    root, pulsars = store.attributes() or {}, {name: group.attributes for name, group in store.pulsars().items()}
+    accounts = accounts_of(store.products(), _MOST_ROWS)
+    news = news_of(root | {"warnings": result.warnings}, pulsars, accounts)
+    _send_alerts(store, root, [*news.new, *news.old])
     create_markdown_artifact(
-        night_report(result, pulsars, config.nightly.rms_jump, revised, accounts_of(store.products(), _MOST_ROWS)),
+        night_report(result, pulsars, news, revised, accounts),
         key=f"ptaflow-{_slug(store)}",
         description="What changed since the last run",
     )
     if not result.ok:
         raise PtaflowError(f"failed: {', '.join(result.failures)}. The other pulsars are stored; see the artifact.")
     return result
+
+
+def _send_alerts(store: Store, root: Mapping[str, Any], concerns: Sequence[Concern]) -> None:
+    """Emit an event for each alert that has had none, even if it was a plain run or a killed night that found it."""
+    try:
+        sent = store.folder.read(_SENT).decode(errors="replace").splitlines()
+    except FileNotFoundError:
+        sent = []
+    marks = {key: f"{key} since run {root['news']['since'][key]}" for key in root["news"]["alerts"]}
+    told = [mark for mark in marks.values() if mark in sent]
+    resource = {"prefect.resource.id": f"ptaflow.store.{_slug(store)}", "prefect.resource.name": store.folder.location}
+    for concern in concerns:
+        if (alert := concern.alert) and (mark := marks.get(key_of(concern))) and mark not in sent:
+            emit_event(f"ptaflow.{alert.source}.{alert.kind}", resource, payload=dict(alert.payload))
+            told.append(mark)
+    if told != sent:
+        store.folder.write(_SENT, "\n".join(told).encode())
 
 
 def _refresh(config: Config) -> tuple[list[str], list[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .registry import analyses
 
-Level = Literal["error", "warning", "note"]
+Level = Literal["error", "alert", "warning", "note"]
 POOR_FIT = 2.0  # χ²/dof
 PAGE_WIDTH = 11.0  # inches
 
@@ -58,12 +58,29 @@ class Chapter(NamedTuple):
     is_of_baseline: bool = True  # in a comparison
 
 
+class Alert(NamedTuple):
+    """An event in the data that somebody should be woken for. The nightly flow sends each on, once."""
+
+    source: str  # the analysis's name
+    id: str  # the same in each run for as long as it stands
+    kind: str
+    pulsars: Sequence[str]
+    remedy: str
+    payload: Mapping[str, Any]  # for Prefect's event, as JSON
+
+
 @dataclass(frozen=True)
 class Concern:
     level: Level
     title: str
     accounts: dict[str, str] = field(default_factory=dict)  # by pulsar or product; none if the title says it all
     is_quoted: bool = False  # the title is taken from the accounts, which so stand alone
+    alert: Alert | None = None  # at the level "alert", whose title is its sentence
+
+    @property
+    def is_grave(self) -> bool:
+        """Whether every run tells of it for as long as it stands, and not only the first."""
+        return self.level in ("error", "alert")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Plots of one pulsar, the array and its search. Each returns its matplotlib axes, and draws on `ax` if given one."""
 
-from .analyses.array.figures import clock_signal, correlations, earth_difference, ephemeris_shares
+from .analyses.array.figures import clock_signal, correlations, earth_difference, ephemeris_shares, snr_history
 from .analyses.search.figures import (
     amplitude,
     amplitude_and_index,
@@ -12,6 +12,7 @@ from .analyses.search.figures import (
 )
 from .figures.array import sky_map, stacked
 from .figures.comparison import differences, rms_differences
+from .figures.history import parameter_history
 from .figures.observatories import site_clocks
 from .figures.pulsar import delays, dm_series, residuals
 
@@ -27,11 +28,13 @@ __all__ = [
     "earth_difference",
     "ephemeris_errors",
     "ephemeris_shares",
+    "parameter_history",
     "red_noise",
     "residuals",
     "rms_differences",
     "site_clocks",
     "sky_map",
+    "snr_history",
     "spectrum",
     "stacked",
     "whitened",

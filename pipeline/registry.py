@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 # The folders of `pipeline/analyses`, in the order that they run. One may use the results of those before it.
@@ -32,6 +33,10 @@ class Analysis:
     def module(self, file: str) -> Any:
         """Import `work`, `account` or `page` from its folder."""
         return import_module(f".analyses.{self.name}.{file}", __package__)
+
+    def optional_module(self, file: str) -> Any:
+        """Import `history` from its folder, or give None if it has no such file."""
+        return find_spec(f".analyses.{self.name}.{file}", __package__) and self.module(file)
 
 
 def analyses() -> list[Analysis]:

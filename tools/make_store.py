@@ -1,7 +1,8 @@
 """Print the page on the store: python tools/make_store.py > docs/store.md"""
 
+from ptaflow.pipeline.engine.record import history_variables
 from ptaflow.pipeline.registry import analyses
-from ptaflow.pipeline.store.schema import DATE, FORMAT_VERSION, PULSAR, RUNS
+from ptaflow.pipeline.store.schema import DATE, FORMAT_VERSION, PULSAR
 
 INTRODUCTION = f"""\
 # The store
@@ -36,14 +37,15 @@ later. Every later ptaflow will open it too.
 - Text along `toa` is stored as an index into a table of strings. The [accessor](analysis.md) decodes it.
 - A variable that does not apply, such as `noise` for a pulsar with white noise alone, is absent.
 - In a [comparison](comparing.md), whatever a variant can change has `variant` as its first dimension.
-- `.ptaflow` holds the lock and unfinished writes. It is not Zarr, and a copy of the store does not need it.
+- `/runs` is the [history](operations.md#the-history). A value that a run did not have is NaN, or empty text.
+- `.ptaflow` holds the lock, unfinished writes and the list of alerts that were sent. It is not Zarr, and a copy of the store does not need it.
 
 ## Attributes
 
 | Group | Attributes |
 |---|---|
-| `/` | `format_version`; `complete`; `provenance` (software, configuration and the hash of every reference file); `failures` by pulsar; `warnings` |
-| `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `noise_dictionary` (the random noise taken from dictionaries); `unused_noise_keys`; `missing_noise` (what a search would estimate); `warnings`; `stale` and `failure`; `inputs` (what a rerun compares); in a comparison, `variants` |
+| `/` | `format_version`; `complete`; `provenance` (software, configuration and the hash of every reference file); `failures` by pulsar; `warnings`; `news` (since which run each warning and alert stands) |
+| `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `noise_dictionary` (the random noise taken from dictionaries); `unused_noise_keys`; `missing_noise` (what a search would estimate); `warnings`; `stale` and `failure`; `lost_toas`, `when_whole` and `cut_lines` (if its tim files have [lost TOAs](operations.md#lost-toas)); `inputs` (what a rerun compares); in a comparison, `variants` |
 """
 # Passed between the stages, and not stored.
 TRANSIENT = ("utc_offset", "phase", "phase_part")
@@ -58,7 +60,7 @@ def page() -> str:
             lines.append(f"| `/{analysis.parts_group}/NAME` | `inputs`; {analysis.part_attributes} |")
             tables[f"/{analysis.parts_group}/NAME"] = analysis.part_variables
     lines.append("")
-    for group, table in (tables | {"/runs": RUNS}).items():
+    for group, table in (tables | {"/runs": history_variables()}).items():
         lines += [f"## `{group}`", "", "| Variable | Dimensions | Unit | Meaning |", "|---|---|---|---|"]
         for name, (dims, units, about) in table.items():
             if name not in TRANSIENT:

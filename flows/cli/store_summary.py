@@ -1,6 +1,6 @@
 """A store in the terminal: briefly after a run, and in full for `ptaflow show`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Table
@@ -8,8 +8,9 @@ from rich.text import Text
 
 from ...pipeline.accounts import Account, Concern, Line, TextTable, accounts_of
 from ...pipeline.engine.result import RunResult, counts_of
+from ...pipeline.products.concerns import Attributes, reduced_chi2, status_of, warnings_of
+from ...pipeline.products.news import news_of
 from ...pipeline.reports import combination
-from ...pipeline.reports.concerns import Attributes, concerns, reduced_chi2, status_of, warnings_of
 from ...pipeline.reports.shared_causes import shared_causes
 from ...pipeline.store.hierarchy import Store
 from ...timing.constants import YEAR_DAYS
@@ -17,35 +18,57 @@ from ...timing.errors import UsageError, suggestion
 from .terminal import new_console, printable, say, say_labelled, some_of, table_of
 
 # The limits of a run's summary.
-LONGEST_WARNING, MOST_WARNINGS, MOST_NAMES, MOST_CHANGED = 300, 8, 3, 10
-_STYLES = {"error": "bold red", "warning": "yellow", "note": "dim"}
+LONGEST_WARNING, MOST_WARNINGS, MOST_NAMES, MOST_CHANGED, LONG_TABLE = 300, 8, 3, 10, 20
+_STYLES = {"error": "bold red", "alert": "bold magenta", "warning": "yellow", "note": "dim"}
 
 
-def show_store(store: Store, in_full: bool) -> None:
+def show_store(store: Store, in_full: bool, unchanged: Collection[str] = ()) -> None:
+    """A run's summary leaves out the warnings of earlier runs, and in a long table the pulsars that are `unchanged`."""
     console, most_rows = new_console(), None if in_full else MOST_CHANGED
     rows = {name: group.attributes for name, group in store.pulsars().items()}
     accounts = accounts_of(store.products(), most_rows)
+    news = news_of(store.attributes() or {}, rows, accounts)
+    is_abridged = False
+    if not news.is_first:
+        _show(
+            console, [Line("New since the run before:" if news.new else "Nothing is new since the run before.", "lead")]
+        )
+        is_abridged = _tell(news.new, in_full)
+        if standing := [concern for concern in news.old if in_full or concern.is_grave]:
+            _show(console, [Line("Still standing:", "heading")])
+        is_abridged |= _tell(standing, in_full) or len(standing) < len(news.old)
+        console.print()
     for account in accounts:
         if account.opening:
             _show(console, account.opening)
             console.print()
-    if rows:
-        console.print(_pulsar_table(rows, accounts))
+    if news.is_first and news.new:
+        is_abridged = _tell(news.new, in_full)
+        console.print()
+
+    hidden = set(unchanged if len(rows) > LONG_TABLE else ())
+    if shown := {name: row for name, row in rows.items() if name not in hidden or status_of(row) != "ok"}:
+        console.print(_pulsar_table(shown, accounts))
     _show(console, filter(None, (combination.source_table(rows), combination.tension_table(rows, most_rows))))
     for account in accounts:
         _show(console, account.closing)
+    if is_abridged or len(shown) < len(rows):
+        what = "pulsar and warning" if len(shown) < len(rows) else "warning in full"
+        say(f"For every {what}: ptaflow show {store.folder.location}")
 
-    found = concerns(store.attributes() or {}, rows, accounts)
-    lesser = [concern for concern in found if concern.level != "error"]
+
+def _tell(concerns: Sequence[Concern], in_full: bool) -> bool:
+    """Print them in their order, and say whether anything was left out."""
+    console, lesser = new_console(), [concern for concern in concerns if not concern.is_grave]
+    for concern in concerns:
+        if concern.level == "error":  # a run's go to stderr, where a scheduler looks for them
+            _show_error(console if in_full else new_console(stderr=True), concern)
+        elif concern.alert:
+            say_labelled(console, "alert:", _STYLES["alert"], f"{concern.title}\n{concern.alert.remedy}")
     for concern in lesser if in_full else lesser[:MOST_WARNINGS]:
-        say_labelled(
-            console, f"{concern.level}:", _STYLES[concern.level], _whole(concern) if in_full else _brief(concern)
-        )
-    if not in_full and any(_brief(concern) != _whole(concern) for concern in lesser) | (len(lesser) > MOST_WARNINGS):
-        say(f"For every warning in full: ptaflow show {store.folder.location}")
-    # Errors come last, where a terminal leaves them in view. A run's go to stderr, where a scheduler looks for them.
-    for concern in (concern for concern in found if concern.level == "error"):
-        _show_error(console if in_full else new_console(stderr=True), concern)
+        text = _whole(concern) if in_full else _brief(concern)
+        say_labelled(console, f"{concern.level}:", _STYLES[concern.level], text)
+    return not in_full and (len(lesser) > MOST_WARNINGS or any(_brief(each) != _whole(each) for each in lesser))
 
 
 def show_pulsar(store: Store, name: str) -> None:
@@ -119,7 +142,7 @@ def _pulsar_table(rows: Mapping[str, Attributes], accounts: Sequence[Account] = 
 
 def show_run(result: RunResult) -> None:
     console = new_console()
-    show_store(Store.at(result.store), in_full=False)
+    show_store(Store.at(result.store), in_full=False, unchanged=result.unchanged)
     by_reason: dict[str, list[str]] = {}
     for name, reasons in result.processed.items():
         by_reason.setdefault(", ".join(reasons), []).append(name)

@@ -40,6 +40,12 @@ def _check_walltime(text: str) -> str:
     return text
 
 
+def _check_loss(entry: str) -> str:
+    if not re.fullmatch(r".+ lost [0-9]+ of [0-9]+", entry):
+        raise ValueError("should be as the run's message gives it, such as 'J1909-3744 lost 40 of 100'")
+    return entry
+
+
 def _check_source_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise ValueError("should be one word of letters, digits and . _ + -")
@@ -112,7 +118,14 @@ class NightlyConfig(Section):
     timezone: str = Field(default="UTC", description="The time zone of `cron`")
     retries: int = Field(default=3, ge=0, description="Further tries at refreshing the reference data")
     retry_seconds: float = Field(default=120.0, ge=0, description="The wait before each")
-    rms_jump: float = Field(default=1.2, gt=1, description="Report an rms that grew or shrank by this factor")
+    hold_lost_toas: bool | None = Field(
+        default=None,
+        description="Keep the last result of a pulsar that has lost TOAs; by default only the nightly flow does",
+    )
+    accept_lost_toas: tuple[Annotated[str, AfterValidator(_check_loss)], ...] = Field(
+        default=(), description="Losses of TOAs that are meant, each as the run's message gives it"
+    )
+    rms_jump: float = Field(default=1.2, gt=1, description="It has no effect, and older configurations may keep it")
 
 
 class SourceConfig(Section):

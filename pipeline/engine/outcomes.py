@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...timing.errors import PtaflowError
+from ..products.lost_toas import Held
 from ..store.folders import Draft, flush_drafts
 from ..threads import one_thread
 
@@ -16,6 +17,7 @@ class Failure:
 
     message: str
     is_lost: bool = False  # the worker gave no answer, which need not be this work's fault, so it gets another try
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # for the pulsar's last good result
 
 
 WORKER_DIED = Failure(
@@ -49,6 +51,8 @@ def guarded(step: Callable[..., Any], *arguments: Any) -> Any:
             return argument
     try:
         return step(*arguments)
+    except Held as held:
+        return Failure(str(held), attributes=held.attributes)
     except PtaflowError as problem:
         return Failure(str(problem))
     except MemoryError:

@@ -1,23 +1,24 @@
 """A run's provenance, and the store's history of runs."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from ...timing.errors import PtaflowError
 from ..config import Config
 from ..plan.fingerprint import files_digest
 from ..plan.reference_data import Reference
 from ..plan.software import software
 from ..plan.variants import Variant
-from ..store.folders import WORK
+from ..products.concerns import status_of
+from ..registry import analyses
 from ..store.group_metadata import to_json
 from ..store.hierarchy import Group, Store
-from ..store.schema import RUNS, Contents
+from ..store.schema import RUNS, Variable
 
 _LIBRARIES = ("numpy", "scipy", "pyerfa", "jplephem", "astropy-iers-data")
+_OF_A_FIT = ("toas", "toas_used", "outliers", "last_mjd", "rms", "chi2", "degrees_of_freedom")
 
 
 def now() -> str:
@@ -48,22 +49,34 @@ def provenance_of(
     }
 
 
-def salvaged_history(store: Store, warnings: list[str]) -> list[dict[str, Any]]:
-    """Give the records of the earlier runs. If they are damaged, their files are put aside, and a warning says so."""
-    try:
-        return store.history()
-    except PtaflowError:
-        aside = f"{WORK}/damaged-runs-{now().replace(':', '')}"
-        for array in RUNS:
-            for name in store.folder.names(f"runs/{array}"):
-                store.folder.write(f"{aside}/{array}/{name}", store.folder.read(f"runs/{array}/{name}"))
-        warnings.append(
-            f"the history of earlier runs is damaged, so a new one begins with this run. Its files are kept in "
-            f"{aside}. No pulsar's result is touched. To get the history back, restore /runs from a backup."
-        )
-        return []
+def append_run(
+    store: Store,
+    record: Mapping[str, Any],
+    pulsars: Mapping[str, Group],
+    products: Mapping[str, Group],
+    failed: Collection[str],
+) -> str:
+    """Add a run to the history, and give a warning if that was damaged. A comparison keeps its baseline."""
+    row = {"run_started": record["provenance"]["started"], "run_record": to_json(record)}
+    row |= _pulsars_row(pulsars, failed)
+    for analysis in analyses():
+        if analysis.name in products and (hook := analysis.optional_module("history")):
+            row |= hook.row(products[analysis.name])
+    return store.history().append(history_variables(), row)
 
 
-def write_history(store: Store, records: Sequence[Mapping[str, Any]]) -> None:
-    started = [record["provenance"]["started"] for record in records]
-    store.write("runs", Contents(RUNS, {"run_started": started, "run_record": list(map(to_json, records))}))
+def history_variables() -> dict[str, Variable]:
+    hooks = filter(None, (analysis.optional_module("history") for analysis in analyses()))
+    return RUNS | {name: variable for hook in hooks for name, variable in hook.VARIABLES.items()}
+
+
+def _pulsars_row(pulsars: Mapping[str, Group], failed: Collection[str]) -> dict[str, Any]:
+    fresh = {name: group for name, group in pulsars.items() if not group.attributes["stale"]}
+    row: dict[str, Any] = {key: {name: group.attributes[key] for name, group in fresh.items()} for key in _OF_A_FIT}
+    row["status"] = dict.fromkeys(sorted(failed), "failed") | {
+        name: status_of(group.attributes) for name, group in pulsars.items()
+    }
+    labels = [f"{name} {parameter}" for name, group in fresh.items() for parameter in group.array("parameter")]
+    for key in ("parameter_value", "parameter_value_low", "parameter_uncertainty"):
+        row[key] = dict(zip(labels, (value for group in fresh.values() for value in group.array(key)), strict=True))
+    return row

@@ -10,6 +10,7 @@ import numpy as np
 from ..plan.fingerprint import fingerprint, joint_fingerprint, reusable_variants
 from ..plan.jobs import Job
 from ..plan.reference_data import Reference
+from ..products.lost_toas import loss_attributes
 from ..products.since_last_run import changes_since
 from ..products.variant_differences import difference_attributes, differences, stack
 from ..stages.clock import clock_key
@@ -98,6 +99,7 @@ def fit_and_store(reference: Reference, store: Store, *pieces: Staged) -> Stored
     job, path = ingested.job, f"pulsars/{ingested.job.name}"
     stagers = {part.job.label: partial(staged, part) for part in ingested.parts}
     stored, columns = store.group(path), source_columns(ingested)
+    losses = loss_attributes(ingested, stored)
     fits = fit_variants(ingested, reference, stagers, stored, columns.keys())
     results, attributes = [fit.values for fit in fits], [fit.attributes for fit in fits]
     changes = changes_since(stored, columns | results[0], attributes[0])
@@ -107,7 +109,7 @@ def fit_and_store(reference: Reference, store: Store, *pieces: Staged) -> Stored
         values |= {**differences(values), "variant": [variant.label for variant in job.variants]}
         own["variants"] = [given | difference_attributes(values, attributes, k) for k, given in enumerate(attributes)]
     inputs = {part.job.label: _fingerprint(part, reference, fits) for part in ingested.parts}
-    own |= {"stale": False, "inputs": joint_fingerprint(inputs)}
+    own |= {"stale": False, "inputs": joint_fingerprint(inputs), **losses}
     return Stored(store.offer(path, Contents(PULSAR, columns | values, own), job.config.chunk_size), changes)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...timing.errors import located
+from ..accounts import accounts_of
 from ..config import Config
 from ..plan.clock_layers import ChainsTaken
 from ..plan.combination import Plan, plan_jobs
@@ -13,10 +14,13 @@ from ..plan.fingerprint import reasons_to_redo, source_rows
 from ..plan.reference_data import keep_revisions, load_reference
 from ..plan.safeguards import safeguarded
 from ..plan.variants import Variant
+from ..products.concerns import concerns
+from ..products.lost_toas import standing_loss
+from ..products.news import remembered
 from ..registry import Analysis, analyses
 from ..store.hierarchy import Group, Store
 from .outcomes import Failure, Stored, failures_among
-from .record import now, provenance_of, salvaged_history, write_history
+from .record import append_run, now, provenance_of
 from .result import RunResult
 
 
@@ -46,6 +50,7 @@ class StoreUpdate:
 
     def _compare_with_store(self, plan: Plan) -> None:
         before, stored = self.store.attributes(), self.store.pulsars()
+        self._before = before or {}
         jobs, self.failures = safeguarded(plan, stored, self.config, self.store.folder.location)
         # Whether each group that is kept has its checksums read.
         self.suspect = before is not None and (self.store.folder.can_tear or not before.get("complete"))
@@ -63,13 +68,14 @@ class StoreUpdate:
         self.jobs = sorted(redone, key=lambda job: -self.toas[job.name])  # the largest first, so that none is left last
 
     def begin(self) -> None:
-        self.store.begin(self.store.attributes() or {})
+        self.store.begin(self._before)
 
     def settle(self, outcomes: Mapping[str, Stored | Failure]) -> None:
         """Mark the pulsars that failed, and remove what this run no longer has."""
         store, stored = self.store, self.store.pulsars()
-        failures = self.failures | {name: failure.message for name, failure in failures_among(outcomes).items()}
-        self.failures = failures
+        failed = failures_among(outcomes)
+        self.failures = failures = self.failures | {name: failure.message for name, failure in failed.items()}
+        self._failed_pulsars = set(failures)  # `failures` also gains those of the analyses
         self._changes = {name: found.changes for name, found in sorted(outcomes.items()) if isinstance(found, Stored)}
         self._removed = [name for name in store.pulsar_names() if name not in self.reasons and name not in failures]
         store.remove(*(f"pulsars/{name}" for name in self._removed))
@@ -77,8 +83,11 @@ class StoreUpdate:
         for name, group in stored.items():
             # Nothing has checked a failed pulsar's old metadata, which the root is about to repeat.
             if name not in self._removed and (name not in failures or group.is_described()):
-                state = {"stale": name in failures, "failure": failures.get(name)}
-                self.pulsars[name] = group if state == _staleness(group) else store.update(group, **state)
+                state: dict[str, Any] = {"stale": name in failures, "failure": failures.get(name)}
+                # A held loss stands until the files can be read again, and are whole.
+                state |= failed[name].attributes if name in failed else standing_loss(group, self.config)
+                is_current = state == {key: group.attributes.get(key) for key in state}
+                self.pulsars[name] = group if is_current else store.update(group, **state)
         for source in self.config.by_source():
             taken = (_chains_taken(group, source) for name, group in self.pulsars.items() if name not in failures)
             own = self.reference.of(source)
@@ -105,7 +114,6 @@ class StoreUpdate:
                 f"the cache cannot keep this run's clock and IERS tables ({problem}), so the run cannot be repeated "
                 "once they are revised. Set $PTAFLOW_CACHE to a folder that can be written."
             )
-        history = salvaged_history(store, self.warnings)
         result = RunResult(
             store=store.folder.location,
             processed={name: self.reasons[name] for name in self._changes},
@@ -117,8 +125,14 @@ class StoreUpdate:
             searched=self.analysed.get("search", []),
             analysed=self.analysed,
         )
-        write_history(store, [*history, {**vars(result), "provenance": provenance}])
-        root = {"provenance": provenance, "failures": result.failures, "warnings": result.warnings}
+        products, rows = store.products(), {name: group.attributes for name, group in self.pulsars.items()}
+        record = {**vars(result), "provenance": provenance}
+        if damage := append_run(store, record, self.pulsars, products, self._failed_pulsars):
+            result.warnings.append(damage)
+        root = {"provenance": provenance, "failures": result.failures, "warnings": result.warnings, "complete": True}
+        found = concerns(root, rows, accounts_of(products))
+        unseen = ({analysis.name for analysis in self.analyses} - products.keys()) | self._failed_pulsars
+        root["news"] = remembered(self._before.get("news", {}), found, result.changes, unseen)
         store.finish(root, (g for g in store.all_groups() if g.name not in self.failures or g.is_described()))
         return result
 
@@ -126,7 +140,3 @@ class StoreUpdate:
 def _chains_taken(pulsar: Group, source: str) -> ChainsTaken:
     rows = source_rows(pulsar, source)
     return pulsar.array("mjd")[rows], pulsar.array("clock_chain", 0)[rows], list(pulsar.array("clock_chain_name", 0))
-
-
-def _staleness(group: Group) -> dict[str, Any]:
-    return {"stale": group.attributes["stale"], "failure": group.attributes.get("failure")}

@@ -9,6 +9,7 @@ from ...timing.model.pulse_numbers import Numbering
 from ...timing.parameters.timing_model import TimingModel
 from ..plan.fingerprint import reusable_variants, source_inputs
 from ..plan.reference_data import Reference
+from ..products import lost_toas
 from ..products.variant_differences import DIFFERENCE_ATTRIBUTES, DIFFERENCES, unstack
 from ..stages.columns import Columns
 from ..stages.combined_fit import results_of, shares_of
@@ -17,7 +18,15 @@ from ..stages.ingest import Ingested
 from ..store.hierarchy import Group
 
 _ESTIMATE = ("noise_parameter", "noise_value", "noise_uncertainty")
-_NOT_OF_THE_FIT = ("coordinates", "stale", "failure", "inputs", "variants", *DIFFERENCE_ATTRIBUTES)
+_NOT_OF_THE_FIT = (
+    "coordinates",
+    "stale",
+    "failure",
+    "inputs",
+    "variants",
+    *DIFFERENCE_ATTRIBUTES,
+    *lost_toas.ATTRIBUTES,
+)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from ..config.loading import recorded_config
 from ..notebook.opening import open_store
 from ..notebook.variant_views import pulsars_in_variant, pulsars_of, store_labels
 from ..output_files import writing_folder
+from ..products.concerns import status_of
 from ..release.discovery import discover
 from ..release.walk import walk
-from ..reports.concerns import status_of
 from .csv_tables import csv_files, ecsv_files
 from .par_tim import par_tim_files
 

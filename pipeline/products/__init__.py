@@ -1,1 +1,1 @@
-"""How a pulsar's result differs between variants, and between runs."""
+"""How results differ between variants and between runs, and what in them needs a person's attention."""

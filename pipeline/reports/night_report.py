@@ -1,14 +1,17 @@
 """What a night's run changed, in Markdown."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..accounts import Account, Line, TextTable
+from ..accounts import Account, Concern, Line, TextTable
 from ..engine.result import RunResult, counts_of
+from ..markup import counted
+from ..products.news import News
 from .shared_causes import shared_causes
 
 _MOST_CHARACTERS = 1000
+_HEADERS = ["level", "pulsars", "what", "details"]
 # Of the ASCII punctuation, all that can start markup, an entity or a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|~&#!:@$]|(?<=www)\.", re.IGNORECASE)
 
@@ -16,29 +19,19 @@ _MARKUP = re.compile(r"[\\`*_\[\]<>|~&#!:@$]|(?<=www)\.", re.IGNORECASE)
 def night_report(
     result: RunResult,
     pulsars: Mapping[str, Mapping[str, Any]],
-    rms_jump: float,
+    news: News,
     refreshed: Sequence[str] = (),
     accounts: Sequence[Account] = (),
 ) -> str:
     """`pulsars` are the attributes of each pulsar now in the store, and `refreshed` the tables that were revised."""
-    changes, counts = result.changes, counts_of(result)
-    doubts = [concern.title for account in accounts for concern in account.concerns if concern.level != "note"]
+    changes, standing = result.changes, [concern for concern in news.old if concern.is_grave]
+    repeats = len(news.old) - len(standing)
     sections = [
+        _table("New tonight", _HEADERS, _concern_rows(news.new)) or "Nothing is new tonight.",
+        _table("Still standing", _HEADERS, _concern_rows(standing)),
+        f"Earlier nights gave {counted(repeats, 'more warning')}, which `ptaflow show` lists." if repeats else "",
+        "## Results" if accounts else "",
         *(_block(block) for account in accounts for block in (*account.opening, *account.closing)),
-        _table(
-            "Failures",
-            ["pulsar", "in the store", "cause"],
-            (
-                [list(cause.places), left, cause.text]
-                for left, is_kept in (("nothing", False), ("last good result, stale", True))
-                for cause in shared_causes({k: v for k, v in result.failures.items() if (k in pulsars) == is_kept})
-            ),
-        ),
-        _table(
-            "Unsound fits",
-            ["pulsar", "status"],
-            ([name, row["status"]] for name, row in pulsars.items() if row["status"] != "ok"),
-        ),
         _table(
             "Processed",
             ["pulsar", "why", "new TOAs", "removed TOAs", "new outliers"],
@@ -52,24 +45,6 @@ def night_report(
             ),
         ),
         _table(
-            "Parameters that moved",
-            ["pulsar", "parameter", "shift, σ"],
-            (
-                [name, parameter, f"{sigmas:+.1f}"]
-                for name, change in changes.items()
-                for parameter, sigmas in change.get("moved_parameters", {}).items()
-            ),
-        ),
-        _table(
-            "Jumps in rms",
-            ["pulsar", "before, µs", "now, µs"],
-            (
-                [name, f"{change['rms_before'] * 1e6:.3f}", f"{change['rms'] * 1e6:.3f}"]
-                for name, change in changes.items()
-                if "rms" in change and _has_jumped(change["rms_before"], change["rms"], rms_jump)
-            ),
-        ),
-        _table(
             "TOAs past the end of a clock file or of Earth orientation",
             ["pulsar", "before", "now"],
             (
@@ -80,9 +55,21 @@ def night_report(
         ),
         _table("Removed", ["pulsar"], ([name] for name in result.removed)),
         _table("Reference data revised", ["file"], ([key] for key in refreshed)),
-        _table("Warnings", ["warning"], ([warning] for warning in [*doubts, *result.warnings])),
     ]
-    return "\n\n".join([f"# {counts}", f"Store {_text(result.store)}", *filter(None, sections)]) + "\n"
+    return "\n\n".join([f"# {counts_of(result)}", *filter(None, sections), f"Store {_text(result.store)}"]) + "\n"
+
+
+def _concern_rows(concerns: Iterable[Concern]) -> Iterator[list[Any]]:
+    for concern in concerns:
+        if alert := concern.alert:
+            yield [concern.level, list(alert.pulsars), concern.title, alert.remedy]
+        elif not concern.accounts:
+            yield [concern.level, "", concern.title, ""]
+        for cause in shared_causes(concern.accounts) if concern.level == "error" else ():
+            yield [concern.level, list(cause.places), concern.title, cause.text]
+        if concern.accounts and concern.level != "error":
+            details = [f"{name}: {text}" for name, text in concern.accounts.items()]
+            yield [concern.level, list(concern.accounts), concern.title, " ".join(details)]
 
 
 def _block(block: Line | TextTable) -> str:
@@ -91,10 +78,6 @@ def _block(block: Line | TextTable) -> str:
     return {"lead": "**{}**", "heading": "## {}", "note": "Note: {}", "plain": "{}"}[block.style].format(
         _text(block.text)
     )
-
-
-def _has_jumped(before: float, now: float, factor: float) -> bool:
-    return now > before * factor or before > now * factor
 
 
 def _provisional_before(change: Mapping[str, Any] | None, row: Mapping[str, Any]) -> int:

@@ -16,16 +16,17 @@ from jinja2 import Environment, StrictUndefined
 from ...timing.constants import YEAR_DAYS
 from ...timing.noise import parameters as noise_parameters
 from ...timing.text import is_number
-from ..accounts import POOR_FIT, Chapter, Concern, Results, TextTable, accounts_of
+from ..accounts import POOR_FIT, Chapter, Results, TextTable, accounts_of
 from ..notebook.opening import open_store
 from ..notebook.tables import parameter_table
 from ..notebook.variant_views import one_variant, pulsars_of, store_labels
 from ..output_files import check_replaceable, write_file
+from ..products.concerns import reduced_chi2, status_of, warnings_of
+from ..products.news import news_of
 from ..registry import analyses
 from ..stages.restored import fitted_model
 from ..store.hierarchy import existing_store
 from . import combination, web_figures
-from .concerns import LEVELS, concerns, reduced_chi2, status_of, warnings_of
 from .shared_causes import shared_causes
 
 # A page that has this may be replaced by the next.
@@ -55,7 +56,6 @@ def report(store: str | Path, out: str | Path) -> Path:
 def _content(tree: xr.DataTree, groups: Mapping[str, Results], location: str) -> dict[str, Any]:
     pulsars, provenance, accounts = pulsars_of(tree), tree.attrs.get("provenance", {}), accounts_of(groups)
     rows = {name: data.attrs for name, data in pulsars.items()}
-    found = concerns(tree.attrs, rows, accounts) + _changes(tree)
     pages = [analysis.module("page") for analysis in analyses() if analysis.name in groups]
     chapters = [*_combination(tree, rows), *(chapter for page in pages for chapter in page.chapters(tree, groups))]
     sheets = web_figures.PulsarPictures()
@@ -72,7 +72,7 @@ def _content(tree: xr.DataTree, groups: Mapping[str, Results], location: str) ->
         "years": (max(dates, default=0) - min(dates, default=0)) / YEAR_DAYS,
         "failed": len(tree.attrs.get("failures", ())),
         "opening": [_drawn(block) for account in accounts for block in account.opening],
-        "concerns": {level: [concern for concern in found if concern.level == level] for level in LEVELS},
+        "news": news_of(tree.attrs, rows, accounts),
         "chapters": [(chapter, list(map(_drawn, chapter.blocks))) for chapter in chapters],
         "baseline": next(iter(store_labels(tree)), None),
         "anchors": {name: f"pulsar-{number}" for number, name in enumerate(pulsars)},
@@ -94,21 +94,6 @@ def _drawn(block: Any) -> tuple[str, Any]:
 def _combination(tree: xr.DataTree, rows: combination.Rows) -> list[Chapter]:
     tables = list(filter(None, (combination.source_table(rows), combination.tension_table(rows))))
     return [Chapter("Combination", [tables, list(web_figures.site_plots(tree))])] if tables else []
-
-
-def _changes(tree: xr.DataTree) -> list[Concern]:
-    """What the last run found, against the results that it replaced."""
-    if "runs" not in tree.children or not tree.attrs.get("complete"):
-        return []
-    changes: Mapping[str, Any] = json.loads(tree["runs"].variables["run_record"].values[-1])["changes"]
-    moved = {
-        name: ", ".join(f"{parameter} {sigma:+.1f}σ" for parameter, sigma in change["moved_parameters"].items())
-        for name, change in changes.items()
-        if change.get("moved_parameters")
-    }
-    fresh = {name: f"{change['new_outliers']} new." for name, change in changes.items() if change.get("new_outliers")}
-    titles = {"parameters moved in the last run": moved, "the last run found new outliers": fresh}
-    return [Concern("warning", title, accounts) for title, accounts in titles.items() if accounts]
 
 
 def _rounded(text: str, sigma: float) -> str:

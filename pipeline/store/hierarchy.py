@@ -12,6 +12,7 @@ import numpy as np
 from ...timing.errors import PtaflowError, UsageError
 from .folders import WORK, Draft, Folder, LocalFolder
 from .group_metadata import METADATA, GroupMetadata
+from .history import GROUP, MEND, History
 from .schema import FORMAT_VERSION, Contents
 from .zarr_format import encode_group, is_whole, read_array
 
@@ -77,7 +78,8 @@ class Group:
             return False
 
     def damaged(self, name: str) -> PtaflowError:
-        return PtaflowError(f"{self.folder.location}: {self.path}/{name} is damaged. Run again, which will redo it.")
+        remedy = MEND if self.path == GROUP else "Run again, which will redo it."
+        return PtaflowError(f"{self.folder.location}: {self.path}/{name} is damaged. {remedy}")
 
     def _read(self, name: str, key: str) -> bytes:
         return self.folder.read(f"{self.path}/{name}/{key}")
@@ -140,25 +142,15 @@ class Store:
 
     def products(self) -> dict[str, Group]:
         """The groups that the analyses have collected."""
-        return {name: group for name, group in self.top_groups().items() if group.members and name != "runs"}
+        return {name: group for name, group in self.top_groups().items() if group.members and name != GROUP}
 
     def all_groups(self) -> list[Group]:
         """Every group but the root, each before those that it holds."""
         tops = self.top_groups().values()
         return [group for top in tops for group in (top, *(() if top.members else self.pulsars(top.path).values()))]
 
-    def history(self) -> list[dict[str, Any]]:
-        """Give the record of each finished run, the oldest first. Only the files of that one array are needed."""
-        if not self.folder.names("runs"):
-            return []
-        try:
-            read = partial(_read_record, self.folder)
-            return list(map(json.loads, read_array(json.loads(read(METADATA)), read)))
-        except (OSError, RuntimeError, ValueError, LookupError, TypeError):
-            raise PtaflowError(
-                f"{self.folder.location}: the history of runs is damaged. Restore /runs from a backup, or run again, "
-                "which begins a new one."
-            ) from None
+    def history(self) -> History:
+        return History(self.folder)
 
     def begin(self, attributes: Mapping[str, Any]) -> None:
         """Until `finish`, readers list the groups for themselves, and the array's products are marked stale."""
@@ -209,10 +201,6 @@ class Store:
     def _describe(self, path: str, metadata: GroupMetadata) -> Group:
         self.folder.write(f"{path}/{METADATA}".lstrip("/"), metadata.text().encode())
         return Group(self.folder, path, metadata)
-
-
-def _read_record(folder: Folder, key: str) -> bytes:
-    return folder.read(f"runs/run_record/{key}")
 
 
 def existing_store(location: str | Path) -> tuple[Store, dict[str, Any]]:

@@ -143,6 +143,19 @@ largest_shift_parameter | pulsar | 1 | That parameter
 RUNS = parse_table("""
 run_started | run | 1 | When the run began (ISO 8601, UTC)
 run_record | run | 1 | Its provenance, failures and changes, as JSON
+pulsar | pulsar | 1 | Pulsar that some run had
+status | run pulsar | 1 | ok, not converged, phase lost, stale or failed; the numbers of the last two are NaN
+toas | run pulsar | 1 | TOAs read
+toas_used | run pulsar | 1 | TOAs used
+outliers | run pulsar | 1 | TOAs marked as outliers
+last_mjd | run pulsar | d | Last TOA used (MJD)
+rms | run pulsar | s | Weighted rms of the post-fit residuals
+chi2 | run pulsar | 1 | Chi-squared under the full noise model
+degrees_of_freedom | run pulsar | 1 | Measurements less fitted parameters
+pulsar_parameter | pulsar_parameter | 1 | A pulsar's name, a space and a parameter that some run fitted
+parameter_value | run pulsar_parameter | the pulsar's parameter_unit | Fitted value
+parameter_value_low | run pulsar_parameter | the pulsar's parameter_unit | What float64 leaves off parameter_value
+parameter_uncertainty | run pulsar_parameter | the pulsar's parameter_unit | Uncertainty; NaN if the parameter was held
 """)
 
 _AUXILIARY = {"mjd", "date", "pair_first", "pair_second"} | {

@@ -6,7 +6,7 @@ The zarr library takes about 7 ms an array, which on a real release is more than
 
 import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from .schema import Contents
 _CHUNKED = {"toa": 1, "flag_row": 32}
 # Smaller chunks than this would only make more files.
 LEAST_CHUNK = 1000
+Described = tuple[tuple[str, ...], Mapping[str, str]]  # a variable's dimensions and attributes
 
 
 def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, bytes]]:
@@ -35,9 +36,7 @@ def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, byt
         if axis is not None:
             count = max(1, -(-values.shape[axis] // (max(chunk_size, LEAST_CHUNK) * _CHUNKED[dims[axis]])))
             chunks[axis] = max(1, -(-values.shape[axis] // count))
-        codecs, rest = _description(values.dtype, axis, dims, tuple(attributes.items()))
-        grid = f'{{"name":"regular","configuration":{{"chunk_shape":{chunks}}}}}'
-        members[name] = f'{{"shape":{list(values.shape)},"chunk_grid":{grid},{rest}}}'
+        codecs, members[name] = describe_array(values.dtype, values.shape, chunks, axis, (dims, attributes))
         yield f"{name}/{METADATA}", members[name].encode()
         for number in range(count if values.size else 0):
             key = ".".join(["c", *(str(number * (k == axis)) for k in range(values.ndim))])
@@ -47,13 +46,26 @@ def encode_group(contents: Contents, chunk_size: int) -> Iterable[tuple[str, byt
     yield METADATA, GroupMetadata(own, members).text().encode()
 
 
-def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.ndarray:
-    """One array that `encode_group` wrote. `read` gives a file of its folder."""
-    shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
+def describe_array(
+    dtype: np.dtype, shape: Sequence[int], chunks: Sequence[int], axis: int | None, variable: Described
+) -> tuple[list[dict[str, Any]], str]:
+    """Give an array's codecs, and its metadata as JSON. The values along `axis` are stored together."""
+    codecs, rest = _description(dtype, axis, variable[0], tuple(variable[1].items()))
+    grid = f'{{"name":"regular","configuration":{{"chunk_shape":{list(chunks)}}}}}'
+    return codecs, f'{{"shape":{list(shape)},"chunk_grid":{grid},{rest}}}'
+
+
+def dtype_of(metadata: Mapping[str, Any]) -> np.dtype:
     kind = metadata["data_type"]
     if isinstance(kind, dict):
         kind = f"U{kind['configuration']['length_bytes'] // 4}"
-    dtype = np.dtype(object) if kind == "string" else np.dtype(kind).newbyteorder("<")
+    return np.dtype(object) if kind == "string" else np.dtype(kind).newbyteorder("<")
+
+
+def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.ndarray:
+    """One array that `encode_group` wrote. `read` gives a file of its folder."""
+    shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    dtype = dtype_of(metadata)
     counts = [-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True)]
     values = np.empty([count * chunk for count, chunk in zip(counts, chunks, strict=True)], dtype)
     for index in np.ndindex(*counts):

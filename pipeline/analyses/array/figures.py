@@ -8,8 +8,10 @@ from ....timing.errors import UsageError
 from ...figures.comparison import compared_labels
 from ...figures.correlations import binned_correlations
 from ...figures.drawing import BLUE, COLOURS, GREY, legend, new_axes, tidy, time_unit, years, zero_line
+from ...figures.history import along_runs, band, run_dates, runs_of
 from ...notebook.variant_views import each_variant, labels_of, one_variant
 from ..search import figures as search_figures
+from ..search.sentences import CORRELATIONS
 
 
 def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:
@@ -22,6 +24,20 @@ def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | No
     array = one_variant(_array_with(tree, "binned_correlation", "optimal statistic"), variant)
     squared, snr = (array[name].sel(orf="hellings_downs").item() for name in ("gwb_amplitude_squared", "gwb_snr"))
     return binned_correlations(array, squared, snr, int(np.isfinite(array["pair_correlation"].values).sum()), ax)
+
+
+def snr_history(tree: xr.DataTree, *, ax: Axes | None = None) -> Axes:
+    """The S/N of each correlation in each run. If any run searched, it is the search's, with its spread over draws."""
+    runs = runs_of(tree)
+    name = next((name for name in ("search_snr", "gwb_snr") if name in runs), None)
+    if name is None:
+        raise UsageError("no run in the history has an S/N. That takes three pulsars with noise models, or --search.")
+    ax, dates, lines = ax or new_axes(6, 3.5), run_dates(runs), []
+    for orf, colour in zip(runs["orf"].values, COLOURS, strict=False):
+        spread = runs["search_snr_spread"].sel(orf=orf).values if name == "search_snr" else None
+        lines.append(band(ax, dates, runs[name].sel(orf=orf).values, spread, colour))
+    legend(ax, lines, CORRELATIONS)
+    return along_runs(ax, "S/N", "The search" if name == "search_snr" else "The optimal statistic")
 
 
 def clock_signal(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:

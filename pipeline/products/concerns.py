@@ -7,7 +7,8 @@ from typing import Any
 from ..accounts import POOR_FIT, Account, Concern, Level
 
 Attributes = Mapping[Any, Any]
-LEVELS = ("error", "warning", "note")
+LEVELS = ("error", "alert", "warning", "note")
+OUTLIERS = "there are outliers"
 # How those of a pulsar's warnings start that are graver than the rest, and those that are no cause for worry.
 _GRAVE = ("phase connection is lost", "the fit did not converge")
 # Names with a digit that say what a warning is about: a clock file, a realisation of TT, a dialect.
@@ -58,7 +59,7 @@ def _fit_quality(pulsars: Mapping[str, Attributes]) -> list[Concern]:
         ),
         Concern(
             "warning",
-            "there are outliers",
+            OUTLIERS,
             {name: f"{row['outliers']} of {row['toas']} TOAs." for name, row in outliers if row["outliers"]},
         ),
     ]
@@ -69,14 +70,14 @@ def _grouped_warnings(pulsars: Mapping[str, Attributes]) -> list[Concern]:
     groups: dict[str, Concern] = {}
     for name, row in pulsars.items():
         for note in warnings_of(row):
-            title = _gist(note)
+            title = gist(note)
             level: Level = "error" if title.startswith(_GRAVE) else "note" if title.startswith(_ROUTINE) else "warning"
             accounts = groups.setdefault(title, Concern(level, title, is_quoted=True)).accounts
             accounts[name] = f"{accounts[name]}\n{note}" if name in accounts else note
     return list(groups.values())
 
 
-def _gist(note: str) -> str:
+def gist(note: str) -> str:
     """Its first clause, without its place, and with a gap for each flag, number or numbered name."""
     text = re.sub(r"^\d+ ", "some ", re.sub(r"^(\S+: )+", "", note))
     text = re.sub(r"(?<= )-[^\s\d]\S* \S*[^\s.,:]", "…", text)

@@ -1,0 +1,40 @@
+"""The alerts from run to run: what /runs keeps of them, and the form in which a run tells of them."""
+
+import math
+from typing import Any
+
+from ...accounts import Alert, Concern, Results
+from ...store.schema import parse_table
+
+VARIABLES = parse_table("""
+alert | alert | 1 | The id of an alert that stood in some run
+alert_kind | run alert | 1 | Its likeliest kind; empty while it did not stand
+alert_pulsars | run alert | 1 | Its pulsars, with spaces between
+alert_mjd | run alert | d | Its onset (MJD)
+alert_size | run alert | alert_unit | Its size
+alert_unit | run alert | 1 | The unit of that size
+alert_sigma | run alert | 1 | Its significance; NaN for lost TOAs
+alerts_standing | run | 1 | Alerts that stood, without those accepted
+""")
+
+
+def row(results: Results) -> dict[str, Any]:
+    alerts = [
+        alert | {"pulsars": " ".join(alert["pulsars"]), "sigma": math.nan if alert["sigma"] is None else alert["sigma"]}
+        for alert in results.attributes["alerts"]
+    ]
+    keys = ("kind", "pulsars", "mjd", "size", "unit", "sigma")
+    return {f"alert_{key}": {each["id"]: each[key] for each in alerts} for key in keys} | {
+        "alerts_standing": len(alerts)
+    }
+
+
+def concerns(results: Results) -> list[Concern]:
+    return [
+        Concern(
+            "alert",
+            each["sentence"],
+            alert=Alert("alerts", each["id"], each["kind"], each["pulsars"], each["remedy"], each),
+        )
+        for each in results.attributes["alerts"]
+    ]
