@@ -1,7 +1,7 @@
 """Results in sentences, tables and figures, before the terminal, a web page or Markdown gives them a form."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -61,12 +61,13 @@ class Chapter(NamedTuple):
 class Alert(NamedTuple):
     """An event in the data that somebody should be woken for. The nightly flow sends each on, once."""
 
-    source: str  # the analysis's name
     id: str  # the same in each run for as long as it stands
     kind: str
     pulsars: Sequence[str]
+    sentence: str
     remedy: str
     payload: Mapping[str, Any]  # for Prefect's event, as JSON
+    source: str = ""  # the name of its analysis, which `accounts_of` fills in
 
 
 @dataclass(frozen=True)
@@ -95,5 +96,11 @@ class Account:
 
 
 def accounts_of(groups: Mapping[str, Results], most_rows: int | None = None) -> list[Account]:
-    """Give the account of each analysis that is among a store's `groups`."""
-    return [each.module("account").account(groups, most_rows) for each in analyses() if each.name in groups]
+    """Give the account of each analysis that is among a store's `groups`, with its alerts among the concerns."""
+    found = []
+    for each in (each for each in analyses() if each.name in groups):
+        account, news = each.module("account").account(groups, most_rows), each.optional_module("news")
+        alerts = (alert._replace(source=each.name) for alert in (news.alerts(groups[each.name]) if news else ()))
+        raised = (Concern("alert", alert.sentence, alert=alert) for alert in alerts)
+        found.append(replace(account, concerns=[*raised, *account.concerns]))
+    return found

@@ -35,7 +35,7 @@ class Analysis:
         return import_module(f".analyses.{self.name}.{file}", __package__)
 
     def optional_module(self, file: str) -> Any:
-        """Import `history` from its folder, or give None if it has no such file."""
+        """Import `history` or `news` from its folder, or give None if it has no such file."""
         return find_spec(f".analyses.{self.name}.{file}", __package__) and self.module(file)
 
 

@@ -28,23 +28,24 @@ def show_store(store: Store, in_full: bool, unchanged: Collection[str] = ()) -> 
     rows = {name: group.attributes for name, group in store.pulsars().items()}
     accounts = accounts_of(store.products(), most_rows)
     news = news_of(store.attributes() or {}, rows, accounts)
-    is_abridged = False
+    # A first run has no news but what is grave, and its warnings follow the table.
+    later = [concern for concern in news.new if news.is_first and not concern.is_grave]
+    first = [concern for concern in news.new if concern not in later]
+    standing = [concern for concern in news.old if concern.is_grave]
+    if in_full:
+        later += [concern for concern in news.old if not concern.is_grave]
     if not news.is_first:
-        _show(
-            console, [Line("New since the run before:" if news.new else "Nothing is new since the run before.", "lead")]
-        )
-        is_abridged = _tell(news.new, in_full)
-        if standing := [concern for concern in news.old if in_full or concern.is_grave]:
-            _show(console, [Line("Still standing:", "heading")])
-        is_abridged |= _tell(standing, in_full) or len(standing) < len(news.old)
+        _show(console, [Line("New since the run before:" if first else "Nothing is new since the run before.", "lead")])
+    is_abridged = _tell(first, in_full) or (not in_full and len(standing) < len(news.old))
+    if standing:
+        _show(console, [Line("Still standing:", "heading")])
+        _tell(standing, in_full)
+    if first or not news.is_first:
         console.print()
     for account in accounts:
         if account.opening:
             _show(console, account.opening)
             console.print()
-    if news.is_first and news.new:
-        is_abridged = _tell(news.new, in_full)
-        console.print()
 
     hidden = set(unchanged if len(rows) > LONG_TABLE else ())
     if shown := {name: row for name, row in rows.items() if name not in hidden or status_of(row) != "ok"}:
@@ -52,7 +53,7 @@ def show_store(store: Store, in_full: bool, unchanged: Collection[str] = ()) -> 
     _show(console, filter(None, (combination.source_table(rows), combination.tension_table(rows, most_rows))))
     for account in accounts:
         _show(console, account.closing)
-    if is_abridged or len(shown) < len(rows):
+    if _tell(later, in_full) or is_abridged or len(shown) < len(rows):
         what = "pulsar and warning" if len(shown) < len(rows) else "warning in full"
         say(f"For every {what}: ptaflow show {store.folder.location}")
 

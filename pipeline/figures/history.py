@@ -8,6 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from ...timing.errors import UsageError, suggestion
 from ...timing.fitting.ranges import differences_of
 from ...timing.numerics.twofloat import TwoFloat
+from ..notebook.variant_views import one_variant, pulsars_of
 from .drawing import BLUE, new_axes, plain, tidy, zero_line
 
 _MOST_MARKERS = 100
@@ -27,9 +28,8 @@ def parameter_history(tree: xr.DataTree, pulsar: str, parameter: str, *, ax: Axe
     offset = differences_of([parameter] * len(high), TwoFloat(high, low), TwoFloat(high[latest], low[latest]))
     ax = ax or new_axes(6, 3.5)
     band(ax, run_dates(runs), offset, sigma, BLUE)
-    stored = tree.root.children["pulsars"].children.get(pulsar)
-    units = dict(zip(stored["parameter"].values, stored["parameter_unit"].values.T, strict=True)) if stored else {}
-    unit = str(np.ravel(units.get(parameter, ""))[0])
+    stored = pulsars_of(tree.root).get(pulsar)  # it may have left the array
+    unit = "" if stored is None else one_variant(stored)["parameter_unit"].to_series().get(parameter, "")
     unit = "" if unit in ("", "1") else f" ({unit})"
     return along_runs(ax, plain(f"{parameter} less its latest value{unit}"), pulsar)
 

@@ -1,14 +1,18 @@
 """The nightly flow, as `ptaflow serve` runs it."""
 
+import json
 import signal
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import yaml
 from support import PTAFLOW, ROOT, copy_zoo
 from support.operations import (
     append,
+    attributes,
     background,
     drop_last_toas,
     edit,
@@ -23,10 +27,30 @@ from ptaflow.pipeline import run
 from ptaflow.pipeline.store.hierarchy import Store
 
 pytestmark = pytest.mark.xdist_group("prefect")
+HALVED = ["dd", "ell1"]
 
 
-def test_a_served_night_refreshes_reprocesses_and_reports(server, tmp_path):
-    release, store = copy_zoo(tmp_path / "release", "bt", "isolated-tdb"), tmp_path / "My Array.zarr"
+@pytest.fixture
+def webhook(server):
+    """The bodies that reach a webhook on loopback, through the example's automation."""
+    bodies = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as hook:
+        threading.Thread(target=hook.serve_forever, args=(0.01,), daemon=True).start()
+        example = [sys.executable, ROOT / "configs" / "alert_webhook.py", f"http://127.0.0.1:{hook.server_port}/"]
+        subprocess.run(example, env=server.environment, check=True)
+        yield bodies
+        hook.shutdown()
+
+
+def test_a_served_night_refreshes_reprocesses_and_reports(server, webhook, tmp_path):
+    release, store = copy_zoo(tmp_path / "release", "bt", "isolated-tdb", *HALVED), tmp_path / "My Array.zarr"
     config = tmp_path / "nightly.toml"
     config.write_text(
         f'source = "release"\n[nightly]\nout = "{store.name}"\ncron = "30 4 29 2 *"\ntimezone = "Australia/Sydney"\n'
@@ -36,6 +60,8 @@ def test_a_served_night_refreshes_reprocesses_and_reports(server, tmp_path):
         tonight = drop_last_toas(release / "bt.tim", 4)
         run(config, store, clock_dir=mirror.folder / "clock")
         append(release / "bt.tim", tonight)
+        for name in HALVED:
+            drop_last_toas(release / f"{name}.tim", 80)
         edit(release / "isolated-tdb.par", "F0 ", "F0 <b>x</b> ")
         mirror.faults = {"clock/pks2gps.clk": [404], "iers/Leap_Second.dat": [404, 404]}
         environment = server.environment | {
@@ -54,22 +80,40 @@ def test_a_served_night_refreshes_reprocesses_and_reports(server, tmp_path):
             (deployment,) = wait_for(deployed)
             schedule = deployment["schedules"][0]["schedule"]
             assert (schedule["cron"], schedule["timezone"]) == ("30 4 29 2 *", "Australia/Sydney")
-            flow_run = server.post(f"/deployments/{deployment['id']}/create_flow_run")
-            path = f"/flow_runs/{flow_run['id']}"
-            wait_for(lambda: server.get(path)["state_type"] in ("COMPLETED", "FAILED", "CRASHED"))
+
+            def night():
+                flow_run = server.post(f"/deployments/{deployment['id']}/create_flow_run")
+                path = f"/flow_runs/{flow_run['id']}"
+                wait_for(lambda: server.get(path)["state_type"] in ("COMPLETED", "FAILED", "CRASHED"))
+                state = server.get(path)["state"]
+                assert state["type"] == "FAILED", log.read_text()
+                assert "dd, ell1, isolated-tdb" in state["message"], log.read_text()
+                return server.get("/artifacts/ptaflow-my-array/latest")["data"]
+
+            report = night()
+            assert mirror.requests.count("clock/pks2gps.clk") == 2
+            wait_for(lambda: len(webhook) >= len(HALVED), 60)
+            # The second night has one more alert, whose event comes after any that were sent again.
+            drop_last_toas(release / "bt.tim", 100)
+            second = night()
+            wait_for(lambda: any(body["alert"]["pulsars"] == ["bt"] for body in webhook), 60)
             serving.send_signal(signal.SIGINT)
             serving.wait(120)
 
-    state = server.get(path)["state"]
-    assert (state["type"], "failed: isolated-tdb" in state["message"]) == ("FAILED", True), log.read_text()
-    assert mirror.requests.count("clock/pks2gps.clk") == 2
-    report = server.get("/artifacts/ptaflow-my-array/latest")["data"]
     assert "| bt | bt.tim changed | 4 | 0 | 0 |" in report
-    assert "| isolated-tdb | last good result, stale |" in report
+    assert "| error | isolated-tdb | failed (its last good result is kept, marked stale) |" in report
     assert "<b>" not in report
     assert "| clock/pks2gps.clk |" in report
-    assert "older tables were used" in report
-    assert len(Store.at(store).history()) == 2
+    assert report.index("| error | isolated") < report.index("| alert | dd |") < report.index("older tables were used")
+    new, standing = second.split("## Still standing")
+    assert ("| alert | bt |" in new, "| alert | dd |" in new, "| alert | dd |" in standing) == (True, False, True)
+    assert attributes(store, "pulsars/dd")["toas"] == 160
+    assert len(Store.at(store).history()) == 3
+
+    events = server.post("/events/filter", filter={"event": {"prefix": ["ptaflow."]}})["events"]
+    assert {event["event"] for event in events} == {"ptaflow.alerts.lost-toas"}
+    assert sorted(body["alert"]["pulsars"] for body in webhook) == [["bt"], ["dd"], ["ell1"]]
+    assert any("dd.tim: has lost 80 of its 160 TOAs" in body["text"] for body in webhook)
 
     example = yaml.safe_load((ROOT / "configs" / "prefect.yaml").read_text())["deployments"][0]
     assert example["entrypoint"] == deployment["entrypoint"]

@@ -1,9 +1,9 @@
-"""The alerts from run to run: what /runs keeps of them, and the form in which a run tells of them."""
+"""What /runs keeps of the alerts."""
 
 import math
 from typing import Any
 
-from ...accounts import Alert, Concern, Results
+from ...accounts import Results
 from ...store.schema import parse_table
 
 VARIABLES = parse_table("""
@@ -24,17 +24,5 @@ def row(results: Results) -> dict[str, Any]:
         for alert in results.attributes["alerts"]
     ]
     keys = ("kind", "pulsars", "mjd", "size", "unit", "sigma")
-    return {f"alert_{key}": {each["id"]: each[key] for each in alerts} for key in keys} | {
-        "alerts_standing": len(alerts)
-    }
-
-
-def concerns(results: Results) -> list[Concern]:
-    return [
-        Concern(
-            "alert",
-            each["sentence"],
-            alert=Alert("alerts", each["id"], each["kind"], each["pulsars"], each["remedy"], each),
-        )
-        for each in results.attributes["alerts"]
-    ]
+    found = {f"alert_{key}": {each["id"]: each[key] for each in alerts} for key in keys}
+    return {**found, "alerts_standing": len(alerts)}

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from ptaflow.flows.cli import app
 from ptaflow.pipeline import RunResult
+from ptaflow.pipeline.products.news import news_of
 from ptaflow.pipeline.reports.night_report import night_report
 from ptaflow.pipeline.reports.shared_causes import shared_causes
 
@@ -51,7 +52,8 @@ def test_causes_that_differ_stay_apart_and_every_place_is_kept():
 
 def test_the_nightly_report_tells_a_cause_once_and_names_every_pulsar():
     failures = {f"J{number:04d}+0000": f"J{number:04d}+0000.tim:2: the clock is missing." for number in range(200)}
-    report = night_report(RunResult("store", {}, [], [], failures, {}, []), {}, 1.2)
+    news = news_of({"complete": True, "failures": failures}, {}, [])
+    report = night_report(RunResult("store", {}, [], [], failures, {}, []), {}, news)
     assert report.count("the clock is missing") == 1
     assert all(name in report for name in failures)
 

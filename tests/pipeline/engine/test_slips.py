@@ -56,15 +56,15 @@ def test_another_release_replaces_the_whole_store_only_on_request(store, tmp_pat
     assert run(other, store).unchanged == ["dd"]
 
 
-@pytest.mark.parametrize("file", ["zarr.json", "run_started/c.0", "run_started/zarr.json"])
+@pytest.mark.parametrize("file", ["zarr.json", "run_started/c.0", "run_started/zarr.json", "run_record/zarr.json"])
 def test_a_history_whose_records_are_whole_is_mended(direct, store, file):
     (store / "runs" / file).write_text("damaged")
     assert run(direct.release, store).warnings == []
     assert len(Store.at(store).history()) == len(Store.at(store).group("runs").array("run_started")) == 2
 
 
-@pytest.mark.parametrize("file", ["run_record/c.0", "run_record/zarr.json"])
-def test_damaged_records_are_put_aside_with_a_warning(direct, store, file):
+def test_damaged_records_are_put_aside_with_a_warning(direct, store):
+    file = "run_record/c.0"
     (store / "runs" / file).write_text("damaged")
     result = run(direct.release, store)
     assert (result.ok, result.unchanged) == (True, NAMES)

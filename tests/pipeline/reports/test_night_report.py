@@ -1,5 +1,6 @@
 """The nightly comparison with the last run, as Markdown."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ from support import pulsar_in
 from support.operations import append, drop_last_toas, small_release
 
 from ptaflow.pipeline import RunResult, run
+from ptaflow.pipeline.products.news import news_of
 from ptaflow.pipeline.reports.night_report import night_report
 from ptaflow.pipeline.store.hierarchy import Store
 
@@ -31,8 +33,9 @@ def tables(report):
 
 
 def report_of(result):
-    pulsars = {name: group.attributes for name, group in Store.at(result.store).pulsars().items()}
-    return tables(night_report(result, pulsars, 1.2))
+    store = Store.at(result.store)
+    pulsars = {name: group.attributes for name, group in store.pulsars().items()}
+    return tables(night_report(result, pulsars, news_of(store.attributes(), pulsars, [])))
 
 
 def test_a_bad_night_shows_in_the_report_and_a_quiet_one_does_not(tmp_path):
@@ -56,16 +59,18 @@ def test_a_bad_night_shows_in_the_report_and_a_quiet_one_does_not(tmp_path):
         ["bt", "bt.tim changed, gps2utc.clk changed", "5", "0", str(after.outlier.sum().item())]
     ]
     shift = (after.parameter_change - before.parameter_change) / before.parameter_uncertainty
-    moved = {row[1]: float(row[2]) for row in report["Parameters that moved"]}
+    assert list(report)[1] == "New tonight"
+    (details,) = (row[3] for row in report["New tonight"] if row[2] == "parameters moved in the last run")
+    moved = {name: float(sigma) for name, sigma in re.findall(r"(\w+) (\S+)σ", details)}
     assert set(moved) == set(shift.parameter.values[np.abs(shift) > 3]) >= {"F0", "F1"}
     assert abs(moved["F1"] - shift.sel(parameter="F1")) < 0.06
-    assert report["Jumps in rms"] == [["bt", f"{before.rms * 1e6:.3f}", f"{after.rms * 1e6:.3f}"]]
     assert report["TOAs past the end of a clock file or of Earth orientation"] == [["bt", "0", "1"]]
 
 
 def test_text_from_files_stays_text():
     name, cause = "J0|*1*_a_", "a.tim:3: <img src=x> [link](http://a.invalid) `code` &amp; ~~no~~ \\|\n# two"
     result = RunResult("/data/__store__", {}, [], [name], {name: cause}, {}, [cause])
-    report = tables(night_report(result, {}, 1.2))
-    assert report["Failures"] == [[name, "nothing", cause.replace("\n", " ")]]
+    report = tables(night_report(result, {}, news_of({"complete": True, **vars(result)}, {}, [])))
+    flat = cause.replace("\n", " ")
+    assert report["New tonight"] == [["error", name, "failed", flat], ["warning", "", flat, ""]]
     assert report["Removed"] == [[name]]

@@ -1,6 +1,5 @@
 """A search as part of a run: what is redone, what is said, and what a user sees."""
 
-import re
 import shutil
 
 import numpy as np
@@ -14,6 +13,7 @@ from ptaflow.flows.cli import app
 from ptaflow.pipeline import compare, open_store, plots, report, run, simulate
 from ptaflow.pipeline.accounts import accounts_of
 from ptaflow.pipeline.config import load_config
+from ptaflow.pipeline.products.news import news_of
 from ptaflow.pipeline.reports.night_report import night_report
 from ptaflow.pipeline.store.hierarchy import Store
 from ptaflow.timing.errors import UsageError
@@ -192,15 +192,18 @@ def test_missing_noise_is_estimated_and_given_noise_is_kept(tmp_path):
     assert list(run(release, store).processed) == [bare.stem]
 
 
-def test_the_report_folds_its_warnings_and_the_night_report_has_the_result(release, tmp_path):
+def test_the_report_lists_its_warnings_and_the_night_report_and_the_history_have_the_result(release, tmp_path):
     result = run(release, tmp_path / "store", search=QUICK)
     store = Store.at(result.store)
     doubts = store.group("search").attributes["warnings"]
     page = report(result.store, tmp_path / "report.html").read_text("utf-8")
-    folded = re.search(r'<details class="concern warning">\s*<summary>(\d+) warnings? and', page)
-    assert int(folded[1]) >= len(doubts) > 0
-    assert folded.end() < page.index("the free spectrum has not converged")
+    assert page.count('<p class="concern warning"><b>warning</b>') >= len(doubts) > 0
+    assert page.index("Needs attention") < page.index("the free spectrum has not converged")
     assert page.count(">TNRedAmp<") == 3
-    night = night_report(result, {}, 2.0, accounts=accounts_of(store.products()))
+    accounts = accounts_of(store.products())
+    night = night_report(result, {}, news_of(store.attributes(), {}, accounts), accounts=accounts)
+    last, search = open_tree(result.store)["runs"].isel(run=-1), search_in(result.store)
+    np.testing.assert_allclose(last["search_snr"], search.snr.mean("draw"))
+    assert last["search_log10_amplitude"].sel(percentile=50) == search.common_log10_amplitude.sel(percentile=50)
     assert f"Hellings-Downs S/N is {search_in(result.store).snr[:, 0].mean():.1f}" in night
     assert "the free spectrum has not converged" in night
