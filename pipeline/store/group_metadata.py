@@ -70,5 +70,8 @@ class GroupMetadata:
 
 
 def _member(line: str) -> tuple[str, str]:
+    path, found, rest = line[1:].partition('":')
+    if found and "\\" not in path:  # nothing is escaped, which spares the decoder
+        return path, rest.removesuffix(",")
     path, end = _first_value(line)
     return path, line[end + 1 :].removesuffix(",")

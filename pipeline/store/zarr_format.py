@@ -6,6 +6,7 @@ The zarr library takes about 7 ms an array, which on a real release is more than
 
 import itertools
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -20,6 +21,7 @@ from .schema import Contents
 _CHUNKED = {"toa": 1, "flag_row": 32}
 # Smaller chunks than this would only make more files.
 LEAST_CHUNK = 1000
+_GRID = re.compile(r'{"shape":\[([\d, ]*)],"chunk_grid":{"name":"regular","configuration":{"chunk_shape":\[([\d, ]*)]')
 Described = tuple[tuple[str, ...], Mapping[str, str]]  # a variable's dimensions and attributes
 
 
@@ -78,13 +80,17 @@ def read_array(metadata: Mapping[str, Any], read: Callable[[str], bytes]) -> np.
 def is_whole(text: str, read: Callable[[str], bytes]) -> bool:
     """Whether an array's files and the `text` of its metadata are as they were written. Nothing is unpacked."""
     try:
-        metadata = json.loads(text)
-        chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        places = itertools.product(
-            *(range(-(-size // chunk)) for size, chunk in zip(metadata["shape"], chunks, strict=True))
-        )
-        intact = all(zarr_codecs.is_intact(read(".".join(["c", *map(str, place)]))) for place in places)
-        return intact and json.loads(read(METADATA))["shape"] == metadata["shape"]
+        own, grid = read(METADATA), _GRID.match(text)
+        # Two copies that agree need no parsing, which would take longer than the checksums.
+        if grid and own == text.encode():
+            shape, chunks = ([int(size) for size in sizes.split(",") if size] for sizes in grid.groups())
+        else:
+            metadata = json.loads(text)
+            shape, chunks = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"]
+            if json.loads(own)["shape"] != shape:
+                return False
+        places = itertools.product(*(range(-(-size // chunk)) for size, chunk in zip(shape, chunks, strict=True)))
+        return all(zarr_codecs.is_intact(read(".".join(["c", *map(str, place)]))) for place in places)
     except (OSError, ValueError, LookupError, TypeError):
         return False
 

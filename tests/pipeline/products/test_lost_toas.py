@@ -101,7 +101,7 @@ def test_a_cut_line_is_held_and_a_missing_newline_is_not(night, tmp_path):
     text = night.tim.read_text().rstrip("\n")
     night.tim.write_text(text)
     assert night.run(**HOLD).ok
-    night.tim.write_text(text.rsplit(" ", 2)[0])
+    night.tim.write_text(text[:-2])
     assert "bt.tim:161: the file ends in the middle of this line" in night.run(**HOLD).failures["bt"]
     assert night.run(**HOLD, accept_lost_toas=["bt lost 1 of 160"]).ok
     edit(night.tim, "FORMAT 1\n", "FORMAT 1\nC a remark\n")
