@@ -27,21 +27,18 @@ def parameter_history(tree: xr.DataTree, pulsar: str, parameter: str, *, ax: Axe
     latest = np.full(len(high), fitted[-1])
     offset = differences_of([parameter] * len(high), TwoFloat(high, low), TwoFloat(high[latest], low[latest]))
     ax = ax or new_axes(6, 3.5)
-    band(ax, run_dates(runs), offset, sigma, BLUE)
+    dates = np.array([text[:19] for text in runs["run_started"].values], dtype="datetime64[s]")
+    band(ax, dates, offset, sigma, BLUE)
     stored = pulsars_of(tree.root).get(pulsar)  # it may have left the array
     unit = "" if stored is None else one_variant(stored)["parameter_unit"].to_series().get(parameter, "")
     unit = "" if unit in ("", "1") else f" ({unit})"
-    return along_runs(ax, plain(f"{parameter} less its latest value{unit}"), pulsar)
+    return along_runs(ax, "Start of the run (UTC)", plain(f"{parameter} less its latest value{unit}"), pulsar)
 
 
 def runs_of(tree: xr.DataTree) -> xr.Dataset:
     if "runs" not in tree.root.children:
         raise UsageError("there is no history, since there is no /runs. Give the whole store of a finished run.")
     return tree.root.children["runs"].to_dataset()
-
-
-def run_dates(runs: xr.Dataset) -> np.ndarray:
-    return np.array([text[:19] for text in runs["run_started"].values], dtype="datetime64[s]")
 
 
 def band(ax: Axes, dates: np.ndarray, values: np.ndarray, sigma: np.ndarray | None, colour: str) -> object:
@@ -54,8 +51,8 @@ def band(ax: Axes, dates: np.ndarray, values: np.ndarray, sigma: np.ndarray | No
     return ax.plot(dates, values, "o-", color=colour, markersize=3 if is_short else 0, linewidth=1)[0]
 
 
-def along_runs(ax: Axes, ylabel: str, title: str) -> Axes:
+def along_runs(ax: Axes, xlabel: str, ylabel: str, title: str) -> Axes:
     ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     zero_line(ax)
-    return tidy(ax, "Start of the run (UTC)", ylabel, title)
+    return tidy(ax, xlabel, ylabel, title)

@@ -8,8 +8,9 @@ from ....timing.errors import UsageError
 from ...figures.comparison import compared_labels
 from ...figures.correlations import binned_correlations
 from ...figures.drawing import BLUE, COLOURS, GREY, legend, new_axes, tidy, time_unit, years, zero_line
-from ...figures.history import along_runs, band, run_dates, runs_of
+from ...figures.history import along_runs, band, runs_of
 from ...notebook.variant_views import each_variant, labels_of, one_variant
+from ...store.datasets import dates_of
 from ..search import figures as search_figures
 from ..search.sentences import CORRELATIONS
 
@@ -27,17 +28,20 @@ def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | No
 
 
 def snr_history(tree: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """The S/N of each correlation in each run. If any run searched, it is the search's, with its spread over draws."""
+    """Each correlation's S/N as the data grow. If any run searched, it is the search's, with its spread."""
     runs = runs_of(tree)
     name = next((name for name in ("search_snr", "gwb_snr") if name in runs), None)
     if name is None:
         raise UsageError("no run in the history has an S/N. That takes three pulsars with noise models, or --search.")
-    ax, dates, lines = ax or new_axes(6, 3.5), run_dates(runs), []
+    runs = runs.isel(run=runs["last_mjd"].notnull().any("pulsar").values)
+    ax, dates, lines = ax or new_axes(6, 3.5), dates_of(runs["last_mjd"].max("pulsar").values), []
     for orf, colour in zip(runs["orf"].values, COLOURS, strict=False):
         spread = runs["search_snr_spread"].sel(orf=orf).values if name == "search_snr" else None
         lines.append(band(ax, dates, runs[name].sel(orf=orf).values, spread, colour))
     legend(ax, lines, CORRELATIONS)
-    return along_runs(ax, "S/N", "The search" if name == "search_snr" else "The optimal statistic")
+    return along_runs(
+        ax, "Newest TOA of the run", "S/N", "The search" if name == "search_snr" else "The optimal statistic"
+    )
 
 
 def clock_signal(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:
