@@ -70,7 +70,7 @@ def test_a_comparison_needs_nothing_but_itself(compared_store, tmp_path):
 
 
 def test_what_needs_attention_comes_first(troubled_page):
-    first = Page(troubled_page).text.partition("Needs attention")[2].partition("Array")[0]
+    first = Page(troubled_page).text.partition("New since the run before")[2].partition("Array")[0]
     expected = [
         "failed: dds",
         "unknown site '<u>pks'",
