@@ -68,7 +68,7 @@ class CellNoise:
     """`white` and `red` sum to the covariance of the cells."""
 
     def __init__(self, cells: Cells, given: GivenNoise) -> None:
-        self._cells, self._missing, days = cells, given.missing, cells.rows.observation_mjd
+        self._cells, self._missing, days = cells, given.missing | {"red"}, cells.rows.observation_mjd
         shared = cells.average(given.epochs)
         self._own = cells.variance(given.sigma)
         self.white = np.diag(self._own) + (shared @ shared.T).toarray()
@@ -111,7 +111,10 @@ class CellNoise:
         return _whitener(self.white + self.red, design)
 
     def add_missing(self, design: Floats, residual: Floats, whitener: Floats) -> None:
-        """Add the kinds of noise that the model lacks, at their likeliest levels, if the residuals ask for any."""
+        """Add the kinds of noise that the model lacks, at their likeliest levels, if the residuals ask for any.
+
+        Red noise is always among them, since a pulsar's own model may leave out the background.
+        """
         white, red = self._candidates()
         if not any(_evidence(whitener, residual, root) > _LEAST_EVIDENCE for root in (*white, *red)):
             return

@@ -47,7 +47,7 @@ def scan_pulsar(rows: Rows, noise: GivenNoise, design: Design, residual: Floats,
         matcher, covariance = _matcher(cells, noise, design, residual, events)
         suspects = matcher.events(_SUSPECT)
         events = [event for event in suspects if event.chi_squared >= LEAST_SIGMA**2]
-        is_settled = not (look == 0 and events and covariance.is_estimated)
+        is_settled = not (look == 0 and events)
         for event in suspects:
             k = int(np.searchsorted(days, event.mjd))
             is_settled &= bool(cells.is_alone[max(k - 2, 0) : k + 2].all())
@@ -74,7 +74,7 @@ def _matcher(
     whitener, freedom = covariance.whitener(timing)
     if freedom < LEAST_FREEDOM:
         raise PtaflowError("the timing model leaves too few degrees of freedom")
-    if noise.missing:
+    if noise.missing or known:  # a whole noise model is doubted only once it has let an event through
         wider = np.hstack([timing, *(template(cells, event) for event in known)])
         covariance.add_missing(wider, residual, covariance.whitener(wider)[0] if known else whitener)
         whitener = covariance.whitener(timing)[0] if covariance.is_estimated else whitener

@@ -57,6 +57,10 @@ def test_red_noise_that_no_model_describes_raises_nothing(tmp_path):
     assert alerts_after_run(release, tmp_path / "store") == []
 
 
+def test_a_background_beyond_the_given_red_noise_raises_nothing(simulated_store):
+    assert Store.at(simulated_store).group("alerts").attributes["alerts"] == []
+
+
 def test_an_alert_keeps_its_id_as_its_cause_becomes_clear_and_can_be_accepted(quiet, tmp_path):
     release, store = tmp_path / "release", tmp_path / "store"
     tim = copied(quiet, release)[0]
