@@ -75,8 +75,9 @@ def test_what_needs_attention_comes_first(troubled_page):
         "failed: dds",
         "unknown site '<u>pks'",
         "marked stale): bt",
-        "outliers: ell1",
         "left out: optimal statistic",
+        "Needs attention",
+        "outliers: ell1",
     ]
     places = [first.index(words) for words in expected]
     assert places == sorted(places)
