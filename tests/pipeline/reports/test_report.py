@@ -76,6 +76,7 @@ def test_what_needs_attention_comes_first(troubled_page):
         "unknown site '<u>pks'",
         "marked stale): bt",
         "left out: optimal statistic",
+        "Needs attention",
         "The observation of ell1",
         "outliers: ell1",
     ]
