@@ -106,6 +106,7 @@ def every_way(work, given, arguments, **others):
     with prefect_server() as environment, tempfile.TemporaryDirectory() as home:
         ways = {
             "direct": lambda *command: ptaflow(*command, "--direct"),
+            "no alerts": lambda *command: ptaflow(*command, "--direct", "--no-alerts"),
             "flow": lambda *command: ptaflow(*command, env=environment),
             "default": lambda *command: ptaflow(*command, env={**os.environ, "PREFECT_HOME": home}),
         }
@@ -114,8 +115,9 @@ def every_way(work, given, arguments, **others):
             way("run", simulated(given, 30, pulsars=2))
         sides = others | {name: partial(way, *arguments) for name, way in ways.items()}
         costs = dict(zip(sides, in_turn(given.repeats, *sides.values()), strict=True))
-    for slow, quick in (("tempo2", "direct"), ("tempo2", "default"), ("flow", "direct"), ("one worker", "direct")):
-        if slow in costs:
+    pairs = [("tempo2", quick) for quick in ("direct", "no alerts", "default")]
+    for slow, quick in (*pairs, ("direct", "no alerts"), ("flow", "direct"), ("one worker", "direct")):
+        if slow in costs and quick in costs:
             both = {name: costs[name] for name in (slow, quick)}
             report(f"{work}, {slow} over {quick}", wall_ratios(*both.values()), **both)
     return costs
