@@ -21,7 +21,9 @@ NEAR_DAYS = 60.0  # events this close may be accounts of one thing
 MOST_EVENTS = 8
 # A shape pays this much χ² for its freedom. Of two that fit alike, the cause with the smaller claim then wins.
 _COSTS: dict[Shape, float] = {"observation": 0, "backend": 1, "site": 2, "ramp": 3, "dip": 4, "scatter": 6}
-_NEW_BACKEND = -2.0  # its first TOA fixes the onset
+# A new backend's first TOA fixes its onset. Any other is the best of some 150, which is worth 2 ln 150 in χ².
+_NEW_BACKEND = 10.0
+_WEAK_NEW_BACKEND = 3.0  # one that is too weak for an alert only wins a tie, so that it hides no other cause
 _DECAYS = (20.0, 100.0)  # days, for the first look
 _USUAL_DECAY = 50.0  # days; a log-normal prior, one e-fold wide, holds a decay that the data cannot yet measure
 _DECAY_RANGE = (5.0, 5000.0)
@@ -128,7 +130,7 @@ class Matcher:
                 is_new[np.unique(systems, return_index=True)[1]] = True
             # JUMPs can make an old backend's offset the same template as a new one's. The newer is then the cause.
             lateness = (1 + 1e-4 * own) * bins / len(allowed)
-            best = int(np.argmax(np.where(allowed[bins], own + lateness - _NEW_BACKEND * is_new, -1.0)))
+            best = int(np.argmax(np.where(allowed[bins], own + lateness + _credit(own, is_new), -1.0)))
             if allowed[k := bins[best]]:
                 dates = self._onsets[k], self._before[k], cells.first[k]
                 if shape == "observation":
@@ -193,7 +195,11 @@ def _maximum(gains_at: Callable[[Floats], Floats], low: float, high: float) -> t
 
 
 def _merit(event: Event) -> float:
-    return event.chi_squared - (_NEW_BACKEND if event.is_new else _COSTS[event.shape])
+    return float(event.chi_squared - _COSTS[event.shape] + _credit(event.chi_squared, event.is_new))
+
+
+def _credit(chi_squared: Floats | float, is_new: Mask | bool) -> Floats:
+    return np.where(chi_squared >= THRESHOLD**2, _NEW_BACKEND, _WEAK_NEW_BACKEND) * is_new
 
 
 def _later_sums(rows: Floats, group: Ints) -> Floats:

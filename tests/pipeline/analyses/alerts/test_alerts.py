@@ -123,11 +123,34 @@ def test_the_zoo_has_no_alert(zoo_store):
     assert group.array("scanned").mean() > 0.9
 
 
-@needs_releases
-def test_the_dips_of_j1713_are_found(tmp_path):
+@pytest.fixture
+def nights():
     spec = importlib.util.spec_from_file_location("nights", SHARED / "tools" / "nights.py")
-    nights = sys.modules["nights"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(nights)
+    module = sys.modules["nights"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@needs_releases
+@pytest.mark.parametrize(
+    ("kind", "pulsar", "size"),
+    [
+        ("bad-observation", "J1545-4550", 4e-6),
+        ("glitch", "J0125-2327", 2.5e-12),
+        ("dm-event", "J1744-1134", -1e-3),
+        ("backend-offset", "J1545-4550", 5e-6),  # its JUMPs let a step two years earlier fit slightly better
+    ],
+)
+def test_an_event_in_real_data_is_the_only_alert(tmp_path, nights, kind, pulsar, size):
+    nights.write_night(tmp_path / "release", 59650, nights.Event(kind, pulsar, size), pulsars=(pulsar,))
+    (alert,) = alerts_after_run(tmp_path / "release", tmp_path / "store")
+    assert alert["kind"] == kind
+    assert alert["mjd"] == pytest.approx(nights.ONSET, abs=15)
+    assert alert["size"] == pytest.approx(size, rel=3 / alert["sigma"], abs=0)
+
+
+@needs_releases
+def test_the_dips_of_j1713_are_found(tmp_path, nights):
     nights.write_night(tmp_path / "release", 59650, pulsars=("J1713+0747",))
     alerts = alerts_after_run(tmp_path / "release", tmp_path / "store")
     assert [(each["kind"], each["size"] < 0) for each in alerts] == [("dm-event", True)] * 2
