@@ -212,7 +212,7 @@ def test_one_flush_serves_all_the_pulsars_that_wait_for_it(nights, store, monkey
     monkeypatch.setattr(pool, "GATHER_SECONDS", 600)
     monkeypatch.setattr(outcomes, "flush_drafts", lambda drafts: flushes.append({draft.key for draft in drafts}))
     assert_next_run_finishes(store, nights)
-    assert flushes == [{"pulsars/bt", "pulsars/isolated-tcb"}]
+    assert flushes == [{f"{group}/bt", f"{group}/isolated-tcb"} for group in ("pulsars", "alert_scans")]
 
 
 def test_a_flush_that_fails_keeps_the_old_results(nights, store, monkeypatch):

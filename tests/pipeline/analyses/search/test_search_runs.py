@@ -83,7 +83,8 @@ def test_each_variant_of_a_comparison_is_that_search(release, tmp_path):
 
 def test_a_comparison_of_clocks_overlays_the_posteriors_and_says_whether_the_choice_matters(release, tmp_path):
     clocks, store = ["TT(TAI)", "TT(ZOO)"], tmp_path / "store"
-    assert compare(release, store, clocks=clocks, clock_dir=ZOO_CLOCK, search=QUICK).ok
+    # These are not the clocks that the TOAs were made with, which would raise an alert.
+    assert compare(release, store, clocks=clocks, clock_dir=ZOO_CLOCK, search=QUICK, alerts=False).ok
     search, ax = search_in(store), plots.amplitude(open_store(store))
     assert search.log_evidence[0] != search.log_evidence[1]
     curves = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "-"]

@@ -213,7 +213,7 @@ def test_a_wrong_orbit_of_jupiter_passes_for_a_common_process_only_in_the_plain_
     _, low, median, high, _ = search.ephemeris_error[1].sel(ephemeris_parameter="jupiter_longitude").values
     assert low > 0
     assert abs(median - LATE_DAYS * 2 * np.pi / 4332.6) < 1.5 * (high - low)
-    assert shown(store).startswith("The choice does not matter")
+    assert shown(store).startswith("Nothing is new since the run before. The choice does not matter")
     assert len(plots.ephemeris_errors(open_store(store)).get_legend().texts) == 2
 
 
