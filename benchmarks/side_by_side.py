@@ -102,22 +102,27 @@ def ppta_arguments(given):
 
 
 def every_way(work, given, arguments, **others):
-    """The same run with --direct, as a flow on a server that is up, and on the embedded server, between the others."""
+    """The same run with --direct, as a flow on a server that is up, and on the embedded server, between the others.
+
+    The peers scan for no events, so a way has alerts only if its name says so.
+    """
     with prefect_server() as environment, tempfile.TemporaryDirectory() as home:
+        embedded = {**os.environ, "PREFECT_HOME": home}
         ways = {
-            "direct": lambda *command: ptaflow(*command, "--direct"),
-            "no alerts": lambda *command: ptaflow(*command, "--direct", "--no-alerts"),
-            "flow": lambda *command: ptaflow(*command, env=environment),
-            "default": lambda *command: ptaflow(*command, env={**os.environ, "PREFECT_HOME": home}),
+            "direct": lambda *command: ptaflow(*command, "--direct", "--no-alerts"),
+            "flow": lambda *command: ptaflow(*command, "--no-alerts", env=environment),
+            "default": lambda *command: ptaflow(*command, "--no-alerts", env=embedded),
+            "direct with alerts": lambda *command: ptaflow(*command, "--direct"),
+            "default with alerts": lambda *command: ptaflow(*command, env=embedded),
         }
         ways = ways if "tempo2" in others else {name: ways[name] for name in ("direct", "flow")}
-        for way in ways.values():  # a server's first flow is slower, and the embedded one must make its database
-            way("run", simulated(given, 30, pulsars=2))
+        for name in ways.keys() & {"flow", "default"}:  # a first flow is slower, and may have to make a database
+            ways[name]("run", simulated(given, 30, pulsars=2))
         sides = others | {name: partial(way, *arguments) for name, way in ways.items()}
         costs = dict(zip(sides, in_turn(given.repeats, *sides.values()), strict=True))
-    pairs = [("tempo2", quick) for quick in ("direct", "no alerts", "default")]
-    for slow, quick in (*pairs, ("direct", "no alerts"), ("flow", "direct"), ("one worker", "direct")):
-        if slow in costs and quick in costs:
+    pairs = [("tempo2", name) for name in ways if name != "flow"]
+    for slow, quick in (*pairs, *((name, "direct") for name in ("direct with alerts", "flow", "one worker"))):
+        if slow in costs:
             both = {name: costs[name] for name in (slow, quick)}
             report(f"{work}, {slow} over {quick}", wall_ratios(*both.values()), **both)
     return costs
@@ -151,7 +156,16 @@ def nanograv(given):
         given.repeats,
         PINT=lambda: run_pint(given.shared / "tools", release, "DE421", NANOGRAV_CLOCK, CORES),
         ptaflow=lambda: ptaflow(
-            "run", release, "--clock", NANOGRAV_CLOCK, "--clock-dir", clocks, "--direct", "--workers", CORES
+            "run",
+            release,
+            "--clock",
+            NANOGRAV_CLOCK,
+            "--clock-dir",
+            clocks,
+            "--direct",
+            "--workers",
+            CORES,
+            "--no-alerts",
         ),
     )
 
@@ -164,7 +178,7 @@ def million(given):
         given,
         ("run", release, "--workers", CORES),
         tempo2=partial(run_tempo2, given.tempo2, given.runtime, release, release / "clock", "DE440", CORES),
-        compare=partial(ptaflow, *both),
+        compare=partial(ptaflow, *both, "--no-alerts"),
     )
     further = [a.wall - b.wall for a, b in zip(costs["compare"], costs["direct"], strict=True)]
     ratios = [cost.wall / seconds for cost, seconds in zip(costs["tempo2"], further, strict=True)]
@@ -173,7 +187,7 @@ def million(given):
 
 def ten_million(given):
     arguments = "run", repeated(simulated(given, 100_000, pulsars=10), 10), "--workers"
-    one = partial(ptaflow, *arguments, 1, "--direct")
+    one = partial(ptaflow, *arguments, 1, "--direct", "--no-alerts")
     every_way("100 × 100,000 TOAs", given, (*arguments, CORES), **{"one worker": one})
 
 
@@ -193,7 +207,7 @@ def flushing(given):
             for name in () if flushed else ("flush", "flush_trees"):
                 stack.enter_context(patch.object(folders, name))
             start = time.perf_counter()
-            run(release, f"{scratch}/store", workers=CORES)
+            run(release, f"{scratch}/store", workers=CORES, alerts=False)
             return time.perf_counter() - start
 
     slow, quick = in_turn(given.repeats, partial(seconds, True), partial(seconds, False))
