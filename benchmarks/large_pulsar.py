@@ -35,7 +35,7 @@ def main(folder: Path, toas: int) -> int:
         make_release(release, toas)
     shutil.rmtree(store, ignore_errors=True)
     start = time.perf_counter()
-    child = subprocess.Popen([*PTAFLOW, "run", release, "--out", store, "--direct", "--workers", "1"])
+    child = subprocess.Popen([*PTAFLOW, "run", release, "--out", store, "--direct", "--workers", "1", "--no-alerts"])
     _, status, usage = os.wait4(child.pid, 0)
     wall, peak = time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"peak RSS {peak / 1e9:.2f} GB, CPU {usage.ru_utime + usage.ru_stime:.0f} s, wall {wall:.0f} s")

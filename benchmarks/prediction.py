@@ -40,7 +40,7 @@ def main(folder, count):
     par, options = DATA / "zoo" / "ell1.par", {"clock_dir": DATA / "zoo-clock", "offline": True}
     mjd, frequency = write_release(folder, Predictor(par, **options), par, count)
     with tempfile.TemporaryDirectory() as store:
-        whole, result = timed(lambda: run(folder, Path(store) / "run.zarr", **options))
+        whole, result = timed(lambda: run(folder, Path(store) / "run.zarr", **options, alerts=False))
     assert result.ok, result.failures
     phase, found = timed(lambda: Predictor(par, **options).at(mjd, "pks", frequency))
     both = phase + timed(lambda: found.spin_frequency)[0]

@@ -130,7 +130,18 @@ def benchmark(source, release, scratch):
                 flush=True,
             )
             budget = budget or median(slow)
-    arguments = ["run", source, "--release", release, "--ephemeris", "DE440", "--offline", "--search", "--direct"]
+    arguments = [
+        "run",
+        source,
+        "--release",
+        release,
+        "--ephemeris",
+        "DE440",
+        "--offline",
+        "--search",
+        "--direct",
+        "--no-alerts",
+    ]
     cost = measure([[PTAFLOW, *arguments, "--out", scratch / "search.zarr"]])
     print(f"    the whole command: {cost.cpu:.0f} s of CPU, as long as {cost.cpu / budget:.0f} of enterprise's calls")
 

@@ -219,7 +219,7 @@ def flushing(given):
 def rerun(given):
     imports = [sys.executable, "-c", "import ptaflow.flows.cli, ptaflow.flows.cli.launch, ptaflow.pipeline"]
     with tempfile.TemporaryDirectory() as scratch:
-        command = [PTAFLOW, *ppta_arguments(given), "--direct", "--offline", "--out", f"{scratch}/run.zarr"]
+        command = [PTAFLOW, *ppta_arguments(given), "--direct", "--no-alerts", "--offline", "--out", f"{scratch}/run"]
         measure([command])
         compare_walls(
             "a rerun of ppta-dr3 with nothing changed, against its imports",
@@ -235,7 +235,7 @@ def scale(given):
         ptaflow("run", simulated(given, 30, pulsars=2), "--scheduler", address, env=environment)
         for copies in (10, 100):
             release, before = repeated(simulated(given, 100_000, pulsars=10), copies), sum(scheduler.cpu_times()[:2])
-            cost = ptaflow("run", release, "--scheduler", address, env=environment)
+            cost = ptaflow("run", release, "--no-alerts", "--scheduler", address, env=environment)
             report(f"a flow on {10 * copies:,} × 100,000 TOAs, seconds", [cost.wall], flow=[cost])
             print(f"    the scheduler: {sum(scheduler.cpu_times()[:2]) - before:.1f} s of CPU")
             cluster = [scheduler, *(worker for nanny in nannies for worker in nanny.children())]
@@ -243,7 +243,7 @@ def scale(given):
 
 
 def search_memory(given):
-    cost = ptaflow("run", simulated(given, 500), "--search", "--direct", "--workers", CORES)
+    cost = ptaflow("run", simulated(given, 500), "--search", "--direct", "--no-alerts", "--workers", CORES)
     report("a search of 100 pulsars, seconds", [cost.wall], search=[cost])
 
 
