@@ -9,7 +9,7 @@ from ..pipeline.engine.cluster.dask_workers import DaskWorkers
 from ..pipeline.engine.result import RunResult
 from ..pipeline.engine.run_and_compare import check_workers
 from .pipeline_flow import pipeline_flow
-from .tasks import barycentre, binary, clock, collect, finish, fit, go_on_after, ingest, map_parts, phase, plan
+from .tasks import barycentre, binary, clock, collect, finish, fit, go_on_after, ingest, map_parts, phase, plan, refit
 
 
 @pipeline_flow("ptaflow-run")
@@ -44,4 +44,6 @@ def run_flow(
             work = AnalysisUpdate(analysis, update)
             go_on_after(map_parts(work, cluster, return_state=True))
             go_on_after(collect(work, return_state=True))
+            if analysis.feeds_back:
+                go_on_after(refit(update, cluster, return_state=True))
         return finish(update)

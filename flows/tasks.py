@@ -15,6 +15,7 @@ from ..pipeline.engine.cluster.batches import Batch
 from ..pipeline.engine.interruption import Interrupted
 from ..pipeline.engine.outcomes import Failure, failures_among
 from ..pipeline.engine.result import RunResult
+from ..pipeline.engine.run_and_compare import time_pulsars
 from ..pipeline.engine.store_update import StoreUpdate
 from ..pipeline.engine.workers import Workers
 from ..pipeline.plan.variants import compared_variants, single_variant
@@ -83,6 +84,16 @@ def collect(work: AnalysisUpdate) -> State[Any]:
     except Interrupted:
         return _cancelled()
     return _failed("\n".join(f"{what}: {why}" for what, why in work.failures.items())) if work.failures else Completed()
+
+
+@step()
+def refit(update: StoreUpdate, workers: Workers) -> State[Any]:
+    """Fit again each pulsar for which an analysis has found new noise."""
+    try:
+        update.settle_refits(outcomes := time_pulsars(update.jobs_to_refit(), workers, "refits"))
+    except Interrupted:
+        return _cancelled()
+    return _state_of(outcomes, failures_among(outcomes))
 
 
 @step()

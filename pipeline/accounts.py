@@ -44,10 +44,11 @@ class Plot(NamedTuple):
 
 
 class Folded(NamedTuple):
-    """A table that the reader opens, if it is long."""
+    """A table that the reader opens, if it has more rows than `most_open`."""
 
     title: str
     table: TextTable
+    most_open: int = 25
 
 
 class Chapter(NamedTuple):

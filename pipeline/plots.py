@@ -1,6 +1,7 @@
 """Plots of one pulsar, the array and its search. Each returns its matplotlib axes, and draws on `ax` if given one."""
 
 from .analyses.array.figures import clock_signal, correlations, earth_difference, ephemeris_shares, snr_history
+from .analyses.noise.figures import noise_corner, noise_realisations, noise_spectrum
 from .analyses.search.figures import (
     amplitude,
     amplitude_and_index,
@@ -28,6 +29,9 @@ __all__ = [
     "earth_difference",
     "ephemeris_errors",
     "ephemeris_shares",
+    "noise_corner",
+    "noise_realisations",
+    "noise_spectrum",
     "parameter_history",
     "red_noise",
     "residuals",

@@ -8,6 +8,7 @@ from typing import Any
 
 # The folders of `pipeline/analyses`, in the order that they run. One may use the results of those before it.
 NAMES = [
+    "noise",
     "alerts",
     "search",
     "array",
@@ -29,6 +30,8 @@ class Analysis:
     parts_group: str = ""
     part_variables: Mapping[str, Any] = field(default_factory=dict)
     part_attributes: str = ""
+    # Whether those parts have the attribute `inferred`, the noise under which the pulsar is then fitted again.
+    feeds_back: bool = False
 
     def module(self, file: str) -> Any:
         """Import `work`, `account` or `page` from its folder."""

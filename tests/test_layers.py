@@ -14,7 +14,7 @@ FOLDERS = sorted({path.parent for path in SOURCES})
 STEPS = {
     "timing": [
         *("numerics", "parameters", "observatory", "terms", "noise", "formats", "model", "fitting"),
-        *("combination", "array", "alerts"),
+        *("combination", "array", "inference", "alerts"),
     ],
     "pipeline": [
         *("config", "release", "store", "plan", "stages", "products", "prediction", "simulation"),

@@ -59,6 +59,8 @@ def default_of(field: FieldInfo) -> str:
 def heading(name: str) -> str:
     if not name:
         return "Top level"
+    if name not in Config.model_fields:
+        return f"`[{name}]`"
     forms = {tuple: f"`[[{name}]]`", dict: f"`[{name}.NAME]`"}
     return forms.get(typing.get_origin(Config.model_fields[name].annotation), f"`[{name}]`")
 

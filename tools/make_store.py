@@ -45,7 +45,7 @@ later. Every later ptaflow will open it too.
 | Group | Attributes |
 |---|---|
 | `/` | `format_version`; `complete`; `provenance` (software, configuration and the hash of every reference file); `failures` by pulsar; `warnings`; `news` (since which run each warning and alert stands) |
-| `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `noise_dictionary` (the random noise taken from dictionaries); `unused_noise_keys`; `missing_noise` (what a search would estimate); `warnings`; `stale` and `failure`; `lost_toas`, `when_whole` and `cut_lines` (if its tim files have [lost TOAs](operations.md#lost-toas)); `inputs` (what a rerun compares); in a comparison, `variants` |
+| `/pulsars/NAME` | The variables of `/array` that are along `pulsar` alone; `time_scale`; `iterations`; `held_parameters` with reasons; `parameters_at_bound`; `uncertainties_rescaled`; `absolute_offset` and `absolute_offset_prefit` (add them to the residuals for the phase against TZRMJD); `noise_dictionary` (the random noise taken from dictionaries); `unused_noise_keys`; `inferred_noise` (the dictionary from `--noise`, which the fit used in its place); `missing_noise` (what a search would estimate); `warnings`; `stale` and `failure`; `lost_toas`, `when_whole` and `cut_lines` (if its tim files have [lost TOAs](operations.md#lost-toas)); `inputs` (what a rerun compares); in a comparison, `variants` |
 """
 # Passed between the stages, and not stored.
 TRANSIENT = ("utc_offset", "phase", "phase_part")

@@ -46,7 +46,9 @@ def report(
 @app.command()
 def export(
     store: opt.StoreIn,
-    format: Annotated[str, typer.Option(metavar="feather|par-tim|csv|ecsv", help="feather is enterprise's format.")],
+    format: Annotated[
+        str, typer.Option(metavar="feather|par-tim|csv|ecsv|noise", help="feather and noise are for enterprise.")
+    ],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")],
     variant: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this variant of a comparison.")] = None,
     ephemeris: Annotated[

@@ -37,6 +37,10 @@ Release = Annotated[
 ]
 Dialect = Annotated[str | None, typer.Option(metavar="auto|tempo2|pint|exact", help="Whose conventions to follow.")]
 Search = Annotated[bool, typer.Option("--search", help="Also search the array for a gravitational-wave background.")]
+Noise = Annotated[
+    str | None,
+    typer.Option(metavar="posterior|choose", help="Sample each pulsar's noise, or choose its model first, and refit."),
+]
 Alerts = Annotated[
     bool | None,
     typer.Option("--alerts/--no-alerts", help="Scan for clock steps, glitches and other events; on by default."),

@@ -25,6 +25,7 @@ def run(
     out: opt.StoreOut,
     release: opt.Release = None,
     search: opt.Search = False,
+    noise: opt.Noise = None,
     alerts: opt.Alerts = None,
     ephemeris: opt.Ephemeris = None,
     clock: opt.Clock = None,
@@ -40,7 +41,7 @@ def run(
     from .launch import launch
 
     options = {"ephemeris": ephemeris, "clock": clock, "clock_dir": clock_dir, "dialect": dialect, "offline": offline}
-    options |= {"release": release, "search": search, "replace": replace}
+    options |= {"release": release, "search": search, "noise": noise, "replace": replace}
     with opt.reported_errors():
         result = launch(source, out, _given(options, alerts=alerts), direct, workers, scheduler)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)
@@ -52,6 +53,7 @@ def compare(
     out: opt.StoreOut,
     release: opt.Release = None,
     search: opt.Search = False,
+    noise: opt.Noise = None,
     alerts: opt.Alerts = None,
     ephemeris: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="An ephemeris; repeat it to compare.")
@@ -71,7 +73,8 @@ def compare(
     from .launch import launch
 
     compared = {"ephemerides": ephemeris or [], "clocks": clock or [], "dialects": dialect or []}
-    options = {"release": release, "search": search, "clock_dir": clock_dir, "offline": offline, "replace": replace}
+    options = {"release": release, "search": search, "noise": noise, "clock_dir": clock_dir}
+    options |= {"offline": offline, "replace": replace}
     with opt.reported_errors():
         result = launch(source, out, _given(options, alerts=alerts), direct, workers, scheduler, compared)
     raise typer.Exit(0 if result.ok else opt.SOME_FAILED)

@@ -108,6 +108,7 @@ def _with_release(config: Config) -> Config:
 def _changed(config: Config, options: dict[str, Any]) -> Config:
     entries = config.model_dump(exclude_unset=True)
     for key, value in options.items():
+        value = {"infer": value} if key == "noise" and isinstance(value, str) else value  # as `--noise` gives it
         if isinstance(value, dict) and isinstance(entries.get(key), dict):
             entries[key] = {**entries[key], **value}
         elif value is not None and not (value is True and isinstance(entries.get(key), dict)):
@@ -140,6 +141,7 @@ def _hint(keys: list[str]) -> str:
     """A setting under the wrong table is as common as a misspelt one."""
     table, key = keys[0] if len(keys) > 1 else "", keys[-1]
     table = keys[1] if table == "sources" and len(keys) > 2 else table
+    table = inner if (inner := ".".join(keys[-3:-1])) in TABLES else table
     if key in Config.model_fields:
         return " It belongs at the top, before any [table]."
     if homes := sorted(f"[{name}]" for name, section in TABLES.items() if key in section.model_fields):

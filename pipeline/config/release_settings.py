@@ -4,7 +4,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ...data_catalog.releases import public_release
-from ..registry import analyses
+from ..registry import NAMES
+from .tables import Config
 
 
 def under_release(name: str, entries: dict[str, Any]) -> dict[str, Any]:
@@ -14,9 +15,9 @@ def under_release(name: str, entries: dict[str, Any]) -> dict[str, Any]:
     for table, key in ((settings, "own_clocks"), (settings.get("noise", {}), "dictionaries")):
         if found := list(filter(None, map(copy.find, table.pop(key, ())))):
             table[key] = found
-    for analysis in analyses():
-        if analysis.on_request and entries.get(analysis.name) is None:  # a release says how, and the user whether
-            settings.pop(analysis.name, None)
+    for name in NAMES:
+        if Config.model_fields[name].default is None and entries.get(name) is None:
+            settings.pop(name, None)  # a release says how, and the user whether
     merged = overlaid(settings, entries)
     merged["source"] = entries.get("source") and copy.pulsars
     # Leaving out one more file should not bring back those that the release leaves out.

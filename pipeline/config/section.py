@@ -28,6 +28,11 @@ class AnalysisSettings(Section):
     """The table of one analysis, which may also ask something of the pulsars' fits."""
 
     @property
+    def is_wanted(self) -> bool:
+        """Whether the analysis is to run. A table that has other uses too may be there without asking for it."""
+        return True
+
+    @property
     def needs_missing_noise(self) -> bool:
         """Whether the fit should estimate the white and DM noise of a pulsar that has none given."""
         return False

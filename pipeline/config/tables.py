@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, create_model
 
 from ..registry import NAMES, Analysis, analyses
-from .noise import NoiseConfig
+from .noise import NoiseConfig, NoisePriors
 from .section import Days, Located, Position, Section, resolve_path
 
 DialectChoice = Literal["auto", "tempo2", "pint", "exact"]
@@ -205,8 +205,9 @@ class Config(_AnalysisTables):
 
     @property
     def analyses(self) -> dict[str, Any]:
-        """The settings of each analysis that is to run."""
-        return {name: settings for name in NAMES if (settings := getattr(self, name))}
+        """The settings of each analysis that is to run. One release of a combination may ask for it alone."""
+        tables = ((name, getattr(own, name, None)) for name in NAMES for own in (*self.sources, self))
+        return {name: settings for name, settings in tables if settings and settings.is_wanted}
 
     @property
     def estimates_missing_noise(self) -> bool:
@@ -224,6 +225,7 @@ TABLES: dict[str, type[Section]] = {
     "sites": SiteConfig,
     "fit": FitConfig,
     "noise": NoiseConfig,
+    "noise.priors": NoisePriors,
     **{analysis.name: analysis.settings for analysis in analyses()},
     "compare": CompareConfig,
     "nightly": NightlyConfig,

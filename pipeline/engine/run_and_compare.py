@@ -8,6 +8,7 @@ from typing import Any
 
 from ...timing.errors import UsageError
 from ..config import Config, Sources, load_config
+from ..plan.jobs import Job
 from ..plan.variants import Variant, compared_variants, single_variant
 from .analysis_update import AnalysisUpdate
 from .pool import ProcessPool, ThisProcess
@@ -23,7 +24,7 @@ def run(
     """Process a release folder or a TOML configuration into the store `out`, redoing only what has changed.
 
     A list of them is combined, with one fit for each pulsar.
-    `options` are entries of the configuration, such as `search=True` or `fit={"estimate_noise": True}`.
+    `options` are entries of the configuration, such as `noise="choose"` or `fit={"drop_outliers": True}`.
     The work is done in this process, in `workers` processes, on the dask scheduler at the address `scheduler`,
     or else in the batch jobs of the configuration's table `cluster`.
     Bad usage raises `UsageError`. A pulsar that fails does not raise: see `RunResult.failures`.
@@ -73,12 +74,19 @@ def execute(
         closing(_workers_for(update, workers, scheduler)) as pool,
     ):
         update.begin()
-        update.settle(pool.map("pulsars", {job.name: partial(time_pulsar, job=job) for job in update.jobs}))
+        update.settle(time_pulsars(update.jobs, pool, "pulsars"))
         for analysis in update.analyses:
             work = AnalysisUpdate(analysis, update)
             work.map_parts(pool)
             work.collect()
+            if analysis.feeds_back:
+                update.settle_refits(time_pulsars(update.jobs_to_refit(), pool, "refits"))
         return update.finish()
+
+
+def time_pulsars(jobs: Sequence[Job], workers: Workers, label: str) -> dict[str, Any]:
+    """Take each pulsar from its files into the store, as one task."""
+    return workers.map(label, {job.name: partial(time_pulsar, job=job) for job in jobs})
 
 
 def _workers_for(update: StoreUpdate, count: int | None, scheduler: str | None) -> Workers:

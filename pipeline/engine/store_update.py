@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from ..config import Config
 from ..plan.clock_layers import ChainsTaken
 from ..plan.combination import Plan, plan_jobs
 from ..plan.fingerprint import reasons_to_redo, source_rows
+from ..plan.jobs import InferredNoise, Job
 from ..plan.reference_data import keep_revisions, load_reference
 from ..plan.safeguards import safeguarded
 from ..plan.variants import Variant
 from ..products.concerns import concerns
 from ..products.lost_toas import standing_loss
 from ..products.news import remembered
+from ..products.since_last_run import after_refit
 from ..registry import Analysis, analyses
 from ..store.hierarchy import Group, Store
 from .outcomes import Failure, Stored, failures_among
@@ -52,6 +55,7 @@ class StoreUpdate:
         before, stored = self.store.attributes(), self.store.pulsars()
         self._before = before or {}
         jobs, self.failures = safeguarded(plan, stored, self.config, self.store.folder.location)
+        self._every_job = jobs = list(map(self._with_inferred_noise, jobs))
         # Whether each group that is kept has its checksums read.
         self.suspect = before is not None and (self.store.folder.can_tear or not before.get("complete"))
         self.store.remove(
@@ -66,6 +70,11 @@ class StoreUpdate:
             job.name: old.attributes["toas"] if (old := stored.get(job.name)) else job.likely_toas() for job in redone
         }
         self.jobs = sorted(redone, key=lambda job: -self.toas[job.name])  # the largest first, so that none is left last
+
+    def _with_inferred_noise(self, job: Job) -> Job:
+        parts = (self.store.group(f"{each.parts_group}/{job.name}") for each in self.analyses if each.feeds_back)
+        found = next((part.attributes["inferred"] for part in parts if part), None)
+        return replace(job, inferred=found and InferredNoise(**found))
 
     def begin(self) -> None:
         self.store.begin(self._before)
@@ -97,6 +106,27 @@ class StoreUpdate:
             if store.group(name := unwanted.name) and unwanted.on_request:
                 self.warnings.append(f"the last run's {name} is removed, since this run has none. Give --{name}.")
             store.remove(name, unwanted.parts_group)
+
+    def jobs_to_refit(self) -> list[Job]:
+        """Give the jobs of the pulsars whose inferred noise is no longer what they were fitted under."""
+        pairs = ((job, self._with_inferred_noise(job)) for job in self._every_job if job.name not in self.failures)
+        return [new for old, new in pairs if new.inferred != old.inferred]
+
+    def settle_refits(self, outcomes: Mapping[str, Stored | Failure]) -> None:
+        """A pulsar's changes count from the last run, and not from its first fit in this one."""
+        for name, outcome in outcomes.items():
+            group = self.store.group(f"pulsars/{name}")
+            assert group
+            if isinstance(outcome, Failure):
+                self.failures[name] = f"under its inferred noise, {outcome.message}"
+                self._failed_pulsars.add(name)
+                self._changes.pop(name, None)
+                self.pulsars[name] = self.store.update(group, stale=True, failure=self.failures[name])
+                continue
+            self.pulsars[name], first = group, self._changes.get(name)
+            self._changes[name] = after_refit(first, outcome.changes) if first else outcome.changes
+            if self.reasons[name] != ["new"]:
+                self.reasons[name] = list(dict.fromkeys([*self.reasons[name], "inferred noise changed"]))
 
     @property
     def analyses(self) -> list[Analysis]:

@@ -55,9 +55,12 @@ def fit_variants(
         elif fits and not baselines:
             baselines[job.label] = stored_numbering(ingested.readings[0], reference, fits[0].values["pulse_number"])
         shares = shares_of(ingested, variant, stagers, reference, baselines)
-        noise = _shared_noise(ingested, variant, fits[0]) if fits else None
+        shared = _shared_noise(ingested, variant, fits[0]) if fits else None
+        inferred = job.inferred if len(shares) == 1 else None
+        noise = parse_par(inferred.par.splitlines(), "the inferred noise") if inferred else shared
         values, attributes = results_of(ingested, shares, reference, noise)
-        values |= {name: fits[0].values[name] for name in _ESTIMATE} if noise else {}
+        values |= {name: fits[0].values[name] for name in _ESTIMATE} if shared else {}
+        attributes |= {"inferred_noise": dict(inferred.dictionary)} if inferred else {}
         chains = {s.label: [*s.numbered.staged["clock_chain_name"], *s.numbered.zero_chains] for s in shares}
         fits.append(VariantFit(values, attributes, chains))
     return fits

@@ -21,7 +21,7 @@ from ..config import Config
 from ..notebook.flags import FlagTable
 from ..plan.reference_data import load_reference
 from ..stages.restored import fitted_model, fitted_problem, stored_location
-from .noise_keys import noise_keys
+from .noise_dictionaries import noise_dictionary
 
 # What enterprise assumes of a pulsar that it has no distance for, in kpc.
 _UNKNOWN_DISTANCE = (1.0, 0.2)
@@ -94,10 +94,7 @@ def _table(data: xr.Dataset, ephemeris: Ephemeris, doubts: list[str]) -> pa.Tabl
         if body in ephemeris.bodies:
             vectors = np.concatenate(ephemeris.position_and_velocity(body, day[rows], fraction[rows]))
         columns |= {f"{prefix}_{k}": values for k, values in enumerate(vectors)}
-    name, (noise, left_out) = data.attrs["pulsar"], noise_keys(data, model, measurements, flags.backends())
-    if left_out:
-        doubts.append(f"the noisedict of {name} leaves out {'; '.join(left_out)}. Model that yourself.")
-    metadata = _metadata(data, model, names) | {"noisedict": {f"{name}_{key}": value for key, value in noise.items()}}
+    metadata = _metadata(data, model, names) | {"noisedict": noise_dictionary(data, model, measurements, doubts)}
     return pa.Table.from_pydict(columns, metadata={"json": json.dumps(metadata)})
 
 

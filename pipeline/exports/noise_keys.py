@@ -1,4 +1,4 @@
-"""The noise that a fit used, as enterprise's dictionary: whether it came from one, from a par file or an estimate."""
+"""The noise that a fit used, as enterprise's dictionary: whether it was given, estimated or inferred."""
 
 import math
 import re
@@ -39,9 +39,10 @@ def noise_keys(
     """The keys, less the pulsar's name, and each part of the noise that no such key can state."""
     if isinstance(model, JointModel) and isinstance(measurements, JointMeasurements):
         return _of_releases(model, measurements, backends)
-    found = _Keys(
-        NoiseModel(model, measurements), given_models(data)[0], data.attrs.get("noise_dictionary", {}), backends
-    )
+    before, given = given_models(data)[0], data.attrs.get("noise_dictionary", {})
+    if "inferred_noise" in data.attrs:
+        before, given = model, data.attrs["inferred_noise"]
+    found = _Keys(NoiseModel(model, measurements), before, given, backends)
     return found.keys, found.left_out
 
 

@@ -21,9 +21,10 @@ from ..products.concerns import status_of
 from ..release.discovery import discover
 from ..release.walk import walk
 from .csv_tables import csv_files, ecsv_files
+from .noise_dictionaries import noise_files
 from .par_tim import par_tim_files
 
-Format = Literal["feather", "par-tim", "csv", "ecsv"]
+Format = Literal["feather", "par-tim", "csv", "ecsv", "noise"]
 Files = Iterator[tuple[str, bytes]]
 
 
@@ -45,7 +46,7 @@ def export(
     ephemeris: name its file among `ephemerides` if it has moved. Stale and failed pulsars raise a warning.
     """
     if format not in get_args(Format):
-        raise UsageError(f"'{format}' is not a format. Choose feather, par-tim, csv or ecsv.")
+        raise UsageError(f"'{format}' is not a format. Choose feather, par-tim, csv, ecsv or noise.")
     tree = open_store(store)
     if not pulsars_of(tree):
         raise UsageError(f"{store}: holds no pulsar to export. See why with `ptaflow show`.")
@@ -96,6 +97,8 @@ def _files(
         from .feather import feather_files  # pyarrow is slow to import
 
         return feather_files(named, provenance, ephemerides, left_out)
+    if format == "noise":
+        return noise_files(named, left_out)
     if format == "par-tim":
         return par_tim_files(named, provenance, label)
     return csv_files(named) if format == "csv" else ecsv_files(named)

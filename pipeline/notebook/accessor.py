@@ -16,6 +16,7 @@ from ..stages.fit_results import EPOCH_DAYS
 from ..store.schema import PULSAR, SUMMARY
 from . import astropy_views, search_views, tables
 from .flags import FlagTable
+from .noise_views import noise_draws
 from .orbital_phase import orbital_phase
 from .selection import Selection, check_flags
 from .store_display import displayed
@@ -229,6 +230,10 @@ class StoreAccessor(_Tables):
     def spectrum_draws(self, variant: str | None = None) -> xr.Dataset:
         """The Markov chains of the search's free spectrum, likewise."""
         return search_views.spectrum_draws(self._tree, variant)
+
+    def noise_draws(self, pulsar: str) -> xr.Dataset:
+        """Give the Markov chains of a pulsar's noise likewise, with a variable for each of enterprise's keys."""
+        return noise_draws(self._tree, pulsar)
 
     def _with(self, pulsars: Mapping[str, xr.Dataset], others: Mapping[str, xr.Dataset]) -> xr.DataTree:
         root = {"/": xr.Dataset(attrs=self._tree.root.attrs), "pulsars": xr.Dataset()}

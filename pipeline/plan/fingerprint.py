@@ -42,8 +42,7 @@ def _settings(job: Job) -> dict[str, Any]:
     config = job.config
     return {
         **config.model_dump(mode="json", exclude=_NOT_SETTINGS),
-        "noise": config.noise.model_dump(mode="json", exclude={"dictionaries"})
-        | {"any": bool(config.noise.dictionaries)},
+        "noise": config.noise.of_dictionaries | {"any": bool(config.noise.dictionaries)},
         "array": [config.analyses["array"].harmonics, config.analyses["array"].planets],
         "ephemeris is chosen": bool(config.ephemeris or config.compare.ephemerides or job.source.par.states_ephemeris),
         "sites": [_describe_site(site) for site in job.sites["tempo2"]],
@@ -63,6 +62,7 @@ def _before_reading(job: Job, reference: Reference) -> dict[str, Any]:
         "settings": json_digest([_settings(job), variants, _shares_given_estimate(job)]),
         "par file": digest("\n".join([job.source.par.path.name, *job.source.par.lines]).encode(errors="replace")),
         "noise dictionary": json_digest(dict(job.noise)),
+        "inferred noise": job.inferred and json_digest(job.inferred),
         "ephemeris": [found and f"{found.system.ephemeris.name} {found.digest}" for found in loaded],
     }
 
@@ -70,7 +70,7 @@ def _before_reading(job: Job, reference: Reference) -> dict[str, Any]:
 def _variant_digests(job: Job, reference: Reference) -> list[str]:
     """Of all that each variant takes from `_before_reading`. The later ones depend on the baseline too."""
     whole = _before_reading(job, reference)
-    shared = [_settings(job), *(whole[key] for key in ("software", "par file", "noise dictionary"))]
+    shared = [_settings(job), *(whole[key] for key in ("software", "par file", "noise dictionary", "inferred noise"))]
     first, *later = ([e, v.clock, v.dialect] for e, v in zip(whole["ephemeris"], job.variants, strict=True))
     return [
         json_digest([shared, first]),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...data_catalog.sites import site_table
 from ...timing.errors import PtaflowError, UsageError
@@ -18,6 +19,13 @@ from .variants import Variant
 _SAMPLE = 20_000  # bytes
 
 
+class InferredNoise(NamedTuple):
+    """The noise that an analysis has found for a pulsar, which takes the place of any other in its fit."""
+
+    par: str  # the noise lines of a par file
+    dictionary: Mapping[str, float]  # the same by enterprise's keys, less the pulsar's name
+
+
 @dataclass(frozen=True)
 class Job:
     source: Source
@@ -29,6 +37,7 @@ class Job:
     label: str = ""
     known_as: str = ""
     others: tuple["Job", ...] = ()
+    inferred: InferredNoise | None = None
 
     @property
     def name(self) -> str:

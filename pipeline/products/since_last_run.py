@@ -44,3 +44,11 @@ def _compare(old: Group, values: Mapping[str, Any], attributes: Mapping[str, Any
         "rms": attributes["rms"],
         "provisional_toas_before": old.attributes["provisional_toas"],
     }
+
+
+def after_refit(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """Join the changes of a run's first fit with those of its second, which is under new noise."""
+    if first["new_pulsar"] or second["new_pulsar"]:
+        return dict(first)
+    moved = {**second["moved_parameters"], **first["moved_parameters"]}
+    return {**first, "rms": second["rms"], "moved_parameters": moved}

@@ -109,8 +109,9 @@ def _rounded(text: str, sigma: float) -> str:
 def _noise(data: xr.Dataset) -> TextTable:
     """As the fitted par file has them."""
     estimated = data["noise_uncertainty"].to_series() if "noise_uncertainty" in data else {}
+    source = "inferred" if "inferred_noise" in data.attrs else "given"
     rows = [
-        [name, f"{parameter.number:.4g}", f"{estimated[name]:.2g}" if name in estimated else "given", parameter.unit]
+        [name, f"{parameter.number:.4g}", f"{estimated[name]:.2g}" if name in estimated else source, parameter.unit]
         for name, parameter in fitted_model(data).parameters.items()
         if (parameter.row or parameter.spec).name in _NOISE_KEYS and parameter.value is not None
     ]

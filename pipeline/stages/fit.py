@@ -14,11 +14,9 @@ from ...timing.fitting.fit import Fit, FitOptions, centre, fit_pulsar
 from ...timing.fitting.noise_estimation import KINDS, missing_noise
 from ...timing.fitting.problem import Located
 from ...timing.model.evaluation import Phase
-from ...timing.model.noise_dictionary import with_own_noise
+from ...timing.model.noise_dictionary import with_noise_of
 from ...timing.model.pulse_numbers import Numbering, carry_over, needs_absolute_phase, number_pulses
 from ...timing.noise.measurements import Measurements
-from ...timing.noise.model import without_families
-from ...timing.noise.parameters import PARAMETERS as NOISE_PARAMETERS
 from ...timing.numerics.arrays import Floats, distinct, dot
 from ...timing.observatory.geometry import SolarSystem
 from ...timing.parameters.timing_model import TimingModel
@@ -109,10 +107,10 @@ def solve(
 def solve_numbered(
     reading: Reading, given: Numbered, reference: Reference, config: Config, noise: TimingModel | None = None
 ) -> Solved:
-    """`noise` is a model whose noise is taken in place of an estimate."""
+    """`noise` is a model whose noise is taken in place of the pulsar's own, and of an estimate."""
     model, numbering, phase = reading.pulsar.model, given.numbering, given.phase
     frequency, options = given.staged["barycentric_frequency"], fit_options(config, given.missing_noise)
-    start = _with_noise_of(noise, model) if noise else model
+    start = with_noise_of(noise, model) if noise else model
     options = replace(options, estimate_noise=False) if noise else options
     fit = fit_pulsar(start, given.located, frequency, numbering, given.tzr, options, phase.frequency)
     used, sigma = fit.measurements.toas.used, fit.sigma[: len(reading.toas)]
@@ -128,7 +126,7 @@ def solve_numbered(
         fit,
         given.missing_noise,
         signal_summary(fit, reference.ephemeris(reading.pulsar.ephemeris).system, config),
-        given.warnings + fit_warnings(fit) + dm_normalisation_warnings(fit, reading, config),
+        given.warnings + fit_warnings(fit) + ([] if noise else dm_normalisation_warnings(fit, reading, config)),
     )
 
 
@@ -145,13 +143,6 @@ def fit_options(config: Config, missing: tuple[str, ...]) -> FitOptions:
     return FitOptions(
         given.max_iterations, given.outlier_sigma, given.drop_outliers, bool(kinds), config.noise.backend_flag, kinds
     )
-
-
-def _with_noise_of(other: TimingModel, model: TimingModel) -> TimingModel:
-    families = {spec.name for spec in NOISE_PARAMETERS}
-    rest = without_families(other, families)
-    noise = [parameter for name, parameter in other.parameters.items() if name not in rest]
-    return with_own_noise(without_families(model, families).with_parameters(noise))
 
 
 def stored_numbering(reading: Reading, reference: Reference, pulse_number: Floats) -> Numbering:

@@ -181,7 +181,7 @@ def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Read
     report.raise_errors()
     used_keys, noise_keys = set[str](), {}
     if job.noise:
-        options = DictionaryOptions(**config.noise.model_dump(exclude={"dictionaries"}))
+        options = DictionaryOptions(**config.noise.of_dictionaries)
         model, used_keys = apply_dictionary(model, toas, job.noise, options, report)
         model = with_own_noise(model) if used_keys else model
         noise_keys = random_noise(model.name, {key: job.noise[key] for key in sorted(used_keys)}, options)

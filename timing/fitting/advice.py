@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.pulse_numbers import BY_FLAGS, tracking
 from .fit import Fit
+from .noise_estimation import LIKELY_EFACS
 from .ranges import unphysical
 
 
@@ -38,8 +39,20 @@ def _about_the_solution(fit: Fit) -> Iterator[str]:
             f"the noise estimate means little: {count} parameters from {fit.degrees_of_freedom} degrees of freedom. "
             "Give the noise in the par file."
         )
+    if odd := _odd_efacs(fit):
+        yield (
+            f"the noise estimate has an EFAC far from 1: {', '.join(odd)}. Where a backend's TOAs have much the same "
+            "uncertainty, only EFAC² (σ² + EQUAD²) is measured; otherwise check those TOAs. --noise posterior gives "
+            "the range of each."
+        )
     if fit.rescaled:
         yield "the fit is not weighted, since there is no MODE 1; its uncertainties are rescaled by chi-squared."
+
+
+def _odd_efacs(fit: Fit) -> list[str]:
+    estimated = (fit.model[name] for name in (fit.noise_estimate.uncertainties if fit.noise_estimate else ()))
+    efacs = (line for line in estimated if line.spec.name == "T2EFAC")
+    return [f"{p.number:.2g} for {p.selector}" for p in efacs if not LIKELY_EFACS[0] <= p.number <= LIKELY_EFACS[1]]
 
 
 def _remedy_for_lost_phase(fit: Fit) -> str:

@@ -29,6 +29,7 @@ from .stride import LEAST_BANDWIDTH
 KINDS = ("white", "red", "dm")  # red noise is always estimated, since it would pass for either of the others
 TOLERANCE = 1e-3  # in ln L
 MOST_STEPS = 100
+LIKELY_EFACS = (0.5, 5.0)  # an estimate outside these gets a warning
 # The search is in the natural logarithm of these, and in the others as they stand.
 _LOGARITHMIC = ("T2EFAC", "T2EQUAD", "ECORR")
 _RANGES = {
@@ -57,16 +58,20 @@ def missing_noise(model: TimingModel, data: Measurements) -> tuple[str, ...]:
     has_white = any(map(model.family, WHITE_FAMILIES))
     has_dm = any(process.name == "dm" for process in NoiseModel(model, data).processes)
     # A number of frequencies of 0 is a release's word that the pulsar has no DM noise.
-    wants_dm = not has_dm and model.number("TNDMC", 1) > 0 and _shows_dm_noise(model, data)
+    wants_dm = not has_dm and model.number("TNDMC", 1) > 0 and shows_dm_noise(model, data)
     return ("white",) * (not has_white) + ("dm",) * wants_dm
 
 
-def _shows_dm_noise(model: TimingModel, data: Measurements) -> bool:
-    """Where the timing model does not follow the DM, and DM noise can be told from red noise."""
+def shows_dm_noise(model: TimingModel, data: Measurements) -> bool:
+    """Whether DM noise can be told from red noise, and the timing model does not already follow the DM."""
     followed = any(model.is_fitted(p) for family in _DM_COURSES for p in model.family(family))
+    return has_wide_band(data) and data.span > DAY and not followed
+
+
+def has_wide_band(data: Measurements) -> bool:
+    """Whether the TOAs can tell a delay that depends on the radio frequency from one that does not."""
     finite = data.frequency[data.toas.used & (data.toas.frequency > 0)]
-    is_wide = len(data.dm_rows) or (len(finite) and finite.max() > LEAST_BANDWIDTH * finite.min())
-    return bool(is_wide and data.span > DAY and not followed)
+    return bool(len(data.dm_rows) or (len(finite) and finite.max() > LEAST_BANDWIDTH * finite.min()))
 
 
 def starting_noise(
@@ -91,7 +96,7 @@ def starting_noise(
         rms = max(weighted_rms(residual[: len(toas)][used], toas.error[used]), typical / 1e6)
         strain = float(np.log10(rms) - np.log10(power_law(0.0, _STARTING_INDEX, 1 / data.span, 1)[0]) / 2)
         stems["TNRed"] = strain
-        if "dm" in kinds and (model.number("TNDMAmp") or _shows_dm_noise(model, data)):
+        if "dm" in kinds and (model.number("TNDMAmp") or shows_dm_noise(model, data)):
             stems["TNDM"] = strain - (0.0 if model.dialect.noise.dm_noise_as_strain else np.log10(DM_TO_STRAIN))
     for stem, amplitude in stems.items():
         count = model.number(f"{stem}C") or DEFAULT_FREQUENCIES

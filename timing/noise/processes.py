@@ -22,7 +22,7 @@ RNAMP_TO_STRAIN = 2 * np.pi * np.sqrt(3) / (YEAR * 1e6)
 _QUASI_PERIODIC_HARMONICS = 10
 
 
-def spectral_density(log_amplitude: float, index: float, frequency: Floats | float) -> Floats:
+def spectral_density(log_amplitude: Floats | float, index: Floats | float, frequency: Floats | float) -> Floats:
     """In s²/Hz, for a strain amplitude at one cycle a year."""
     return 10.0 ** (2 * log_amplitude) / (12 * np.pi**2) * YEAR**3 * np.power(frequency * YEAR, -index)
 

@@ -3,10 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ...errors import Report
 from ...formats.par.reader import with_keys
+from ...noise.model import without_families
+from ...noise.parameters import PARAMETERS as NOISE_PARAMETERS
 from ...noise.processes import DM_TO_STRAIN
+from ...numerics.twofloat import TwoFloat
 from ...parameters.timing_model import TimingModel
 from ...toas import Toas
 from .delays import add_delays
@@ -17,7 +21,7 @@ from .processes import add_processes, in_usual_words
 from .white import add_ecorr, add_white_noise, add_wideband_noise
 
 DM_AMPLITUDES = ("dm_gp_log10_A", "dmgp_log10_A", "dm_noise_log10_A", "dm_log10_A")
-_RANDOM = re.compile(r"(efac|equad|ecorr|log10_A|gamma|components)$")
+_RANDOM = re.compile(r"(efac|equad|ecorr|log10_A|gamma|components|logf)$")
 
 
 def apply_dictionary(
@@ -56,3 +60,17 @@ def with_own_noise(model: TimingModel) -> TimingModel:
             *["TNsubtractPoly 0"] * ("TNsubtractPoly" not in model and model.dialect.noise.subtracts_polynomials),
         ],
     )
+
+
+def noise_of(model: TimingModel) -> TimingModel:
+    """Keep only a model's noise lines."""
+    rest = without_families(model, {spec.name for spec in NOISE_PARAMETERS})
+    return replace(model.without(*rest.parameters), comments=())
+
+
+def with_noise_of(other: TimingModel, model: TimingModel) -> TimingModel:
+    """Give a model the noise of another, whose dialect may normalise DM noise differently."""
+    noise, powers = noise_of(other), model.dialect.noise.dm_noise_as_strain - other.dialect.noise.dm_noise_as_strain
+    if powers and noise.number("TNDMAmp"):
+        noise = noise.with_values({"TNDMAmp": TwoFloat(noise.number("TNDMAmp") + powers * math.log10(DM_TO_STRAIN))})
+    return with_own_noise(model.without(*noise_of(model).parameters).with_parameters(noise.parameters.values()))

@@ -121,7 +121,8 @@ def _add_whole(draft: Draft, process: str, name: str) -> None:
                 return  # a par file has one index for both
             keys, lines = keys + stated, [f"TNChromIdx {power!r}"]
     elif name == "gp_sw":
-        lines = ["TNSWLogSpaced 1"]
+        keys.append(key_of(process, "logf"))  # enterprise_extensions' name for the choice, and its default
+        lines = ["TNSWLogSpaced 1"] if draft.entries.get(keys[-1], True) else []
     count = _count(draft, process, draft.toas.used)
     draft.add(keys, f"{stem}Amp {amplitude!r}", f"{stem}Gam {index!r}", f"{stem}C {count}", *lines)
     draft.replaced.update(process_families(stem))
@@ -136,9 +137,7 @@ def _add_partial(draft: Draft, process: str) -> None:
         re.fullmatch(r"band_noise_(.+?)(?:_\1)?", process),
         re.fullmatch(r"hf_noise|(?:group|red)_noise_(.+)", process),
     )
-    if band and (
-        edges := draft.options.bands.get(process.removeprefix("band_noise_"), draft.options.bands.get(band[1]))
-    ):
+    if band and (edges := _edges(draft, process.removeprefix("band_noise_"), band[1])):
         inside = (draft.toas.frequency > edges[0]) & (draft.toas.frequency < edges[1])
         draft.add(keys, f"TNBandNoise {edges[0]!r} {edges[1]!r} {law} {_count(draft, process, inside)}")
         draft.replaced.add("TNBandNoise")
@@ -147,6 +146,13 @@ def _add_partial(draft: Draft, process: str) -> None:
         draft.add(keys, f"TNGroupNoise {selector} {law} {_count(draft, process, draft.data.selected(selector))}")
         draft.replaced.add("TNGroupNoise")
         draft.kinds.update(("red", "group"))
+
+
+def _edges(draft: Draft, *names: str) -> tuple[float, float] | None:
+    """Give a band's range in MHz, from the settings or from a name such as 960_2048."""
+    stated = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)_(\d{1,9}(?:\.\d+)?)", names[0])
+    given = (draft.options.bands[name] for name in names if name in draft.options.bands)
+    return next(given, (float(stated[1]), float(stated[2])) if stated else None)
 
 
 def _count(draft: Draft, process: str, mask: Mask) -> int:
