@@ -14,7 +14,7 @@ endef
 # Only what is imported gets compiled, and only once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint fuzz lowest clean search-references search-coverage kills many-workers combination lazy-groupby false-alerts
+.PHONY: demo test lint fuzz lowest clean search-references search-coverage noise-references noise-coverage kills many-workers combination lazy-groupby false-alerts
 
 demo: .venv-demo/ready
 	.venv-demo/bin/ptaflow demo
@@ -27,6 +27,12 @@ search-references: .venv/ready
 
 search-coverage: .venv/ready
 	.venv/bin/python benchmarks/search_coverage.py
+
+noise-references: .venv/ready
+	.venv/bin/python -m pytest -m "" -s tests/pipeline/analyses/noise/test_noise_references.py
+
+noise-coverage: .venv/ready
+	.venv/bin/python -m pytest -m "" -s tests/timing/inference/test_noise_coverage.py
 
 combination: .venv/ready
 	.venv/bin/python -m pytest -m "" -s tests/pipeline/combination/test_combined_fit.py

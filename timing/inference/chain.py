@@ -4,7 +4,7 @@ A sweep updates each process with all coefficients marginalised, draws the coeff
 given what they leave of the residuals.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,7 +19,6 @@ from .products import Observations, Products, Solution, eliminate, solve
 from .terms import Law, Point, Terms, laws_of, priors_of
 from .white_steps import WhiteSteps
 
-_ALIKE = 0.8  # the cosine between two processes' weights, above which one may pass for the other
 _KEENNESS = 20  # a swap is tried in every sweep if one in this many is taken, and more seldom otherwise
 _CELLS_DRAWN = 30
 _PRIOR_SHARE = 0.15
@@ -41,7 +40,8 @@ class Sampler:
         self._white, self._epochs = WhiteSteps(observed, terms), EpochSteps(observed, terms)
         self._held = None if self._white.keys else self._products({})
         self._proposals: dict[Law, Mixture] = {}
-        self._swaps = list(self._alike())
+        pairs = combinations([law for law in self.laws if law.priors], 2)
+        self._swaps = [pair for pair in pairs if observed.are_alike(*pair)]
         self._swaps_tried, self._swaps_taken = 1, 1
         self._leaps: list[tuple[list[str], Floats, Mixture]] = []
 
@@ -140,21 +140,14 @@ class Sampler:
         if law.counts:
             draw.point[law.count_key] = width // 2
 
-    def _alike(self) -> Iterator[tuple[Law, Law, float]]:
-        """Find the pairs of processes that look alike, with log₁₀ of the first's size over the second's."""
-        weights = {law: self.observed.basis(law)[2] / self.observed.sigma for law in self.laws if law.priors}
-        for (first, left), (second, right) in combinations(weights.items(), 2):
-            sizes = np.linalg.norm(left), np.linalg.norm(right)
-            if abs(left @ right) > _ALIKE * sizes[0] * sizes[1]:
-                yield first, second, float(np.log10(sizes[0] / sizes[1]))
-
     def _after_swap(self, bordered: Floats, point: Point) -> Solution:
         """Propose that two like processes change places, which steps of one at a time would take long to do."""
         present = self._solve(bordered, point)
         if not self._swaps or self.generator.random() > _KEENNESS * self._swaps_taken / self._swaps_tried:
             return present
         self._swaps_tried += 1
-        first, second, offset = self._swaps[self.generator.integers(len(self._swaps))]
+        first, second = self._swaps[self.generator.integers(len(self._swaps))]
+        offset = np.log10(np.linalg.norm(self.observed.reach(first)) / np.linalg.norm(self.observed.reach(second)))
         swapped: Point = {}
         for law, other, shift in ((first, second, -offset), (second, first, offset)):
             swapped.update(zip(law.priors, (_values(other.priors, point) + np.array([shift, 0])).tolist(), strict=True))

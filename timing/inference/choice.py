@@ -81,12 +81,15 @@ class Chooser:
             for label, factor in factors_within(draws).items():
                 self.factors[label] = factor.extended_like(self.factors.get(label))
             of_laws = (self.factors[law.label] for law in sampler.laws)
-            if len(draws) >= _MOST_SWEEPS or all(abs(f.value - self._threshold) > 2 * f.uncertainty for f in of_laws):
+            in_doubt = any(abs(own.value - self._threshold) < 2 * own.uncertainty < np.inf for own in of_laws)
+            if len(draws) >= _MOST_SWEEPS or not in_doubt:
                 return
             draws += [sampler.sweep(self._point) for _ in range(_SWEEPS)]
 
     def _sampler_of(self, terms: Terms, whole: Collection[str]) -> Sampler:
-        return Sampler(self._observed, [t if t.kind in whole else self._trimmed(t) for t in terms], self._generator)
+        """A band or a system keeps the number of frequencies that its screen asked for, since there may be many."""
+        kept = set(whole) - set(_PARTIAL)
+        return Sampler(self._observed, [t if t.kind in kept else self._trimmed(t) for t in terms], self._generator)
 
     def _start(self, sampler: Sampler) -> Point:
         point = {key: value for term in sampler.terms for key, value in start_of(term, sampler).items()} | self._point
@@ -105,9 +108,9 @@ class Chooser:
             if values[best := max(waiting, key=values.__getitem__)] > self._threshold - _WORTH_A_CHAIN:
                 # Systems have no TOA in common, so one seldom changes the verdict on another.
                 alike = (law for law in waiting if law.kind == best.kind == "system" and values[law] > self._threshold)
-                added, whole = list(dict.fromkeys([best, *alike])), [best.kind] if best.kind not in _PARTIAL else []
-            elif rival := next((law for law in waiting if law.kind not in _PARTIAL and self._takes_over(law)), None):
-                added, whole = [rival], [rival.kind, *_FIRST]
+                added, whole = list(dict.fromkeys([best, *alike])), [best.kind]
+            elif rival := next(filter(self._takes_over, waiting), None):
+                added, whole = [rival], [*_FIRST, rival.kind]
             else:
                 return
             waiting = [law for law in waiting if law not in added]
@@ -124,12 +127,14 @@ class Chooser:
                 laws = [law for law in laws if 0 < self.factors[law.label].value < 3 * self._threshold]
 
     def _takes_over(self, law: Law) -> bool:
-        """Try a process in the place of red and DM noise, and move the chain there if that fits better.
+        """Try a process in the place of those that look like it, and move the chain there if that fits better.
 
         The screen misses it if the DM noise must steepen before scattering can take its fast part, for example.
         """
-        sampler = self._sampler_of([*self._terms, law], [law.kind, *_FIRST])
-        rivals = [own for own in sampler.laws if own.kind in _FIRST]
+        sampler = self._sampler_of([*self._terms, law], [*_FIRST, law.kind])
+        *others, law = sampler.laws
+        if not (rivals := [own for own in others if self._observed.are_alike(own, law)]):
+            return False
         point = self._start(sampler) | {key: value for own in rivals for key, value in start_of(own, sampler).items()}
         for _ in range(2):
             sampler.redraw(point, [law, *reversed(rivals)])

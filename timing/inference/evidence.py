@@ -1,5 +1,6 @@
 """Bayes factors of a model's terms, with all its other parameters marginalised."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ class Factor:
     """It is ln of the evidence with a term over that without, for each of its numbers of frequencies."""
 
     by_count: Floats
-    uncertainty: float  # of `value`
+    uncertainty: float  # of `value`; infinite if that is decisive and from a chain with the term, which overstates it
 
     @property
     def value(self) -> float:
@@ -45,6 +46,7 @@ def factor_within(draws: Sequence[Draw], label: str) -> Factor:
     estimates = np.array([draw.log_factors[label] for draw in draws])
     totals = log_sum_exp(estimates, axis=1) - np.log(estimates.shape[1])
     inverse, uncertainty = _log_mean(-totals)
+    uncertainty = uncertainty if -inverse <= DECISIVE else np.inf
     return Factor(log_sum_exp(estimates - totals[:, None], axis=0) - np.log(len(draws)) - inverse, uncertainty)
 
 
@@ -105,23 +107,21 @@ def _bridge(of_posterior: Floats, of_proposal: Floats) -> tuple[float, float]:
         middle = (low + high) / 2
         is_low = expit(of_proposal - middle).mean() > expit(middle - of_posterior).mean()
         low, high = (middle, high) if is_low else (low, middle)
-    errors = [_log_mean(-np.logaddexp(0, excess))[1] for excess in (low - of_proposal, of_posterior - low)]
-    return float(low), float(np.hypot(*errors))
+    errors = (_log_mean(-np.logaddexp(0, excess))[1] for excess in (low - of_proposal, of_posterior - low))
+    return low, math.hypot(*errors)
 
 
 def factors_within(draws: Sequence[Draw]) -> dict[str, Factor]:
     return {label: factor_within(draws, label) for label in draws[0].log_factors}
 
 
-def bridged_factors(
-    posterior: Posterior, factors: Mapping[str, Factor], rivals: Sequence[Law] = ()
-) -> dict[str, Factor]:
+def bridged_factors(posterior: Posterior, factors: Mapping[str, Factor], rivals: Sequence[Law]) -> dict[str, Factor]:
     """Weigh anew each process whose factor is decisive, against a chain of the model without it.
 
     In that model, the `rivals` take whichever of their numbers of frequencies then suits them.
     """
     sampler, bridged, freer = posterior.sampler, {}, {law.label: law for law in rivals}
-    decisive = [law for law in sampler.laws if law.priors and factors[law.label].value > DECISIVE]
+    decisive = [law for law in sampler.laws if law.priors and math.isinf(factors[law.label].uncertainty)]
     whole, error = log_evidence(posterior) if decisive else (0.0, 0.0)
     for law in decisive:
         terms = [freer.get(term.label, term) for term in sampler.terms if term is not law]

@@ -22,6 +22,7 @@ from ..numerics.arrays import Floats, Ints, group_by_time
 from .terms import Ecorr, Law, Terms
 
 Solution = tuple[float, Floats, Floats]  # from `solve`
+_ALIKE = 0.8  # the cosine between two processes' weights, above which one may pass for the other
 _MOST_FILLED_IN = 40  # sparse columns; SciPy's overhead exceeds the arithmetic on so few
 
 
@@ -57,6 +58,14 @@ class Observations:
             reached = np.unique(self.number[weight != 0])
             self._bases[key] = reached, np.ascontiguousarray(law.process.basis(self.seconds[reached])), weight
         return self._bases[key]
+
+    def reach(self, law: Law) -> Floats:
+        """Give a process's size in each row, over the white noise there."""
+        return self.basis(law)[2] / self.sigma
+
+    def are_alike(self, first: Law, second: Law) -> bool:
+        left, right = self.reach(first), self.reach(second)
+        return bool(abs(left @ right) > _ALIKE * np.linalg.norm(left) * np.linalg.norm(right))
 
     def waves(self, fundamental: float, count: int) -> Floats:
         """Give the cosines and sines at each observation, for at least this many harmonics."""

@@ -15,7 +15,7 @@ from ..parameters.timing_model import TimingModel
 from .candidates import with_candidates, with_counts
 from .chain import Sampler
 from .choice import Chooser
-from .evidence import Factor, bridged_factors, factors_within
+from .evidence import Factor, factors_within
 from .models import TermReader, with_plain_red, with_plain_white, with_point
 from .posterior import Posterior, sample
 from .products import Observations
@@ -68,7 +68,6 @@ def infer_noise(
     if request.candidates is None:
         posterior, dm_over_red = posterior_of(candidates), np.nan
         factors = factors_within(posterior.draws)
-        factors |= bridged_factors(posterior, factors)
     else:
         candidates = [with_counts(term, data, request.counts) for term in candidates]
         chooser = Chooser(observed, candidates, request.threshold, generator)

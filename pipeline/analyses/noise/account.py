@@ -66,12 +66,7 @@ def interval(percentiles: np.ndarray) -> str:
 
 
 def log_factor(value: float, uncertainty: float) -> str:
-    return f"{value:.1f} ± {max(uncertainty, 0.1):.1f}"
-
-
-def white_log_factor(value: float, uncertainty: float) -> str:
-    """An EQUAD or an ECORR is weighed only from a chain that has it, which overstates a decisive one."""
-    return f"above {DECISIVE:g}" if value > DECISIVE else log_factor(value, uncertainty)
+    return f"{value:.1f} ± {max(uncertainty, 0.1):.1f}" if np.isfinite(uncertainty) else f"above {DECISIVE:g}"
 
 
 def remarks(noise: Results) -> Iterator[Line]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ....timing.constants import DAY, DISPERSION, YEAR
 from ....timing.errors import UsageError, suggestion
@@ -52,15 +53,17 @@ def noise_spectrum(tree: xr.DataTree, pulsar: str, *, ax: Axes | None = None) ->
         amplitude, index = (draws[f"{stem}_{end}"].values.reshape(-1, 1) for end in ("log10_A", "gamma"))
         density = spectral_density(amplitude, index, frequency) * (_wind_square(data) if process == "solar wind" else 1)
         low, median, high = np.percentile(density, (16, 50, 84), axis=0)
-        ax.fill_between(frequency, low, high, color=colour, alpha=0.2, linewidth=0)
-        lines[process_title(process)] = ax.plot(frequency, median, color=colour, linewidth=1.2)[0]
+        ax.fill_between(frequency * YEAR, low, high, color=colour, alpha=0.2, linewidth=0)
+        lines[process_title(process)] = ax.plot(frequency * YEAR, median, color=colour, linewidth=1.2)[0]
     white = 2 * (data.attrs["last_mjd"] - data.attrs["first_mjd"]) * DAY / data["weight"].values.sum()
     lines["white"] = ax.axhline(white, color=GREY, linestyle="--", linewidth=1)
-    ax.axvline(1 / YEAR, color=GREY, linestyle=":", linewidth=0.6)
     ax.set(xscale="log", yscale="log")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_minor_formatter("")
     ax.set_ylim(white * _LOWEST_SHOWN, max(ax.dataLim.y1 * 3, white * 100))
     legend(ax, list(lines.values()), list(lines))
-    return tidy(ax, "Frequency (Hz)", "Power spectral density (s$^2$/Hz)", pulsar)
+    return tidy(ax, "Frequency (cycles a year)", "Power spectral density (s$^2$/Hz)", pulsar)
 
 
 def _wind_square(data: xr.Dataset) -> float:

@@ -11,7 +11,7 @@ from ...figures.pulsar import residuals
 from ...notebook.noise_views import NOISE_PARTS
 from ...notebook.variant_views import pulsars_of
 from . import figures
-from .account import full_table, interval, log_factor, process_title, remarks, white_log_factor
+from .account import full_table, interval, log_factor, process_title, remarks
 
 _KEY = (
     "Each value is a median with its 68% interval, or a 95% limit under the prior. Amplitudes are in enterprise's "
@@ -39,9 +39,7 @@ def _tables(part: xr.DataTree) -> Iterator[tuple[str, TextTable]]:
     if "term" in part:
         columns = (part[name].values for name in ("term", "chosen", "log_bayes_factor", "log_bayes_factor_uncertainty"))
         rows = [
-            [term, "yes" if chosen else "no", white_log_factor(*factor)]
-            if term.split()[0].isupper()
-            else [f"{process_title(term)} noise", "yes" if chosen else "no", log_factor(*factor)]
+            [process_title(term), "yes" if chosen else "no", log_factor(*factor)]
             for term, chosen, *factor in zip(*columns, strict=True)
         ]
         yield "Bayes factors", TextTable(["term", "in the model", "ln B"], rows, (0, 1))

@@ -11,7 +11,7 @@ process | process | 1 | Noise process, as the pulsar's group names it
 percentile | percentile | % | Percentile of a posterior
 chosen | pulsar process | 1 | Whether the pulsar's model has the process
 log_bayes_factor | pulsar process | 1 | ln of the evidence with the process over that without; NaN if it was not weighed
-log_bayes_factor_uncertainty | pulsar process | 1 | Its sampling error
+log_bayes_factor_uncertainty | pulsar process | 1 | Its sampling error; infinite where it is known only to be above 5, and may be far too high
 frequencies | pulsar process | 1 | Number of frequencies; 0 if the model lacks the process
 log10_amplitude | pulsar process percentile | 1 | log₁₀ of the amplitude in enterprise's normalisation; NaN if the model lacks the process
 index | pulsar process percentile | 1 | Spectral index
@@ -39,7 +39,7 @@ effective_draws | parameter | 1 | Effective number of draws
 term | term | 1 | An EQUAD, an ECORR or a process that was weighed
 chosen | term | 1 | Whether the model has it
 log_bayes_factor | term | 1 | ln of the evidence with it over that without
-log_bayes_factor_uncertainty | term | 1 | Its sampling error
+log_bayes_factor_uncertainty | term | 1 | Its sampling error, likewise
 frequency_count | frequency_count | 1 | Number of frequencies that a process may have
 log_bayes_factor_by_count | term frequency_count | 1 | ln of the Bayes factor with that number; NaN if it was no candidate
 process | process | 1 | Process that was sampled
