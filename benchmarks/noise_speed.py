@@ -79,7 +79,7 @@ def benchmark(source, name, steps, scratch):
         effective = diagnose(draws)[1]
         rates.append(np.array([effective.min(), np.median(effective)]) / cost)
         print(
-            f"    {program}: {effective.min():.0f} effective draws at least, {np.median(effective):.0f} typically, in {cost:.1f} s"
+            f"    {program}: {effective.min():.0f} draws at least, {np.median(effective):.0f} typically, {cost:.1f} s"
         )
     print("    ratio: {:.0f} for the slowest parameter, {:.0f} for the median one".format(*rates[0] / rates[1]))
     shift = (np.median(ours, axis=0) - np.median(theirs, axis=0)) / ours.std(axis=0)

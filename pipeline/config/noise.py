@@ -1,10 +1,12 @@
 """The table [noise]: how to read noise dictionaries, and how to infer the noise from the TOAs."""
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
 from ...timing.errors import PtaflowError
+from ...timing.model.noise_dictionary import DictionaryOptions
 from ...timing.parameters.conditions import WHERE, parse_conditions
 from .section import AnalysisSettings, Days, Located, Megahertz, Section
 
@@ -49,9 +51,7 @@ class NoisePriors(Section):
     wind_index: tuple[float, float] = _prior(-5, 10, (-4.0, 4.0), "its spectral index")
 
 
-class DictionaryConfig(AnalysisSettings):
-    """These settings bear on every fit."""
-
+class NoiseConfig(AnalysisSettings):
     dictionaries: tuple[Located, ...] = Field(
         default=(), description="enterprise noise dictionaries, or folders of them"
     )
@@ -77,14 +77,6 @@ class DictionaryConfig(AnalysisSettings):
     ignore: tuple[str, ...] = Field(
         default=(), description="Keys to leave out, such as `gp_sw_*` or `J1713+0747_dmexp*`"
     )
-
-    @property
-    def of_dictionaries(self) -> dict[str, Any]:
-        """Give the settings that say how a dictionary is read."""
-        return self.model_dump(include=DictionaryConfig.model_fields.keys() - {"dictionaries"})
-
-
-class NoiseConfig(DictionaryConfig):
     infer: Literal["posterior", "choose"] | None = Field(
         default=None, description="Sample each pulsar's noise model, or choose the model first, as `--noise` does"
     )
@@ -95,12 +87,21 @@ class NoiseConfig(DictionaryConfig):
     )
     least_bayes_factor: float = Field(default=10.0, ge=1, le=100, description="What a term needs, to be chosen")
     effective_draws: int = Field(default=200, ge=10, description="Sampling stops when every parameter has this many")
-    most_draws: int = Field(default=1000, ge=30, le=100_000, description="Or when each of four chains has this many")
+    most_draws: int | None = Field(
+        default=None,
+        ge=30,
+        description="Or when each of four chains has this many: 1000, or fewer for the largest models",
+    )
     redo_growth: float = Field(
         default=0.1, ge=0, description="The share by which a pulsar's TOAs or span must grow for its noise to be redone"
     )
     seed: int = Field(default=0, ge=0, description="Seed of the sampler")
     priors: NoisePriors = NoisePriors()
+
+    @property
+    def dictionary_options(self) -> DictionaryOptions:
+        """Give the settings that say how a dictionary is read."""
+        return DictionaryOptions(**{field.name: getattr(self, field.name) for field in fields(DictionaryOptions)})
 
     @property
     def counts(self) -> dict[str, tuple[int, ...]]:

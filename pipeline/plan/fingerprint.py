@@ -42,7 +42,7 @@ def _settings(job: Job) -> dict[str, Any]:
     config = job.config
     return {
         **config.model_dump(mode="json", exclude=_NOT_SETTINGS),
-        "noise": config.noise.of_dictionaries | {"any": bool(config.noise.dictionaries)},
+        "noise": vars(config.noise.dictionary_options) | {"any": bool(config.noise.dictionaries)},
         "array": [config.analyses["array"].harmonics, config.analyses["array"].planets],
         "ephemeris is chosen": bool(config.ephemeris or config.compare.ephemerides or job.source.par.states_ephemeris),
         "sites": [_describe_site(site) for site in job.sites["tempo2"]],

@@ -12,7 +12,7 @@ from ...timing.fitting.stride import with_strides
 from ...timing.formats.par.authorship import detect_dialect
 from ...timing.formats.par.reader import parse_par, with_keys
 from ...timing.formats.tim.reader import TimFile, read_tim, salvage_tim
-from ...timing.model.noise_dictionary import DictionaryOptions, apply_dictionary, random_noise, with_own_noise
+from ...timing.model.noise_dictionary import apply_dictionary, random_noise, with_own_noise
 from ...timing.model.pairing import pair, reference_toa
 from ...timing.model.pulse_numbers import needs_absolute_phase
 from ...timing.model.validation import check_model
@@ -181,7 +181,7 @@ def _combine(job: Job, model: TimingModel, tim: TimFile, report: Report) -> Read
     report.raise_errors()
     used_keys, noise_keys = set[str](), {}
     if job.noise:
-        options = DictionaryOptions(**config.noise.of_dictionaries)
+        options = config.noise.dictionary_options
         model, used_keys = apply_dictionary(model, toas, job.noise, options, report)
         model = with_own_noise(model) if used_keys else model
         noise_keys = random_noise(model.name, {key: job.noise[key] for key in sorted(used_keys)}, options)

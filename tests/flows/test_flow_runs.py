@@ -67,6 +67,19 @@ def test_each_stage_is_a_task_that_names_the_pulsars_that_failed_in_it(server, d
     assert any(log["message"].startswith("dask's dashboard") for log in logs)
 
 
+def test_inferred_noise_is_fed_back_by_a_task_of_its_own(server, tmp_path):
+    release, out = small_release(tmp_path / "release", ["bt"]), tmp_path / "out"
+    append(release / "ptaflow.toml", "[noise]\neffective_draws = 10\nmost_draws = 30\n")
+    done = command("run", release, "--out", out, "--workers", 1, "--noise", "posterior", env=server.environment)
+    assert done.returncode == 0, done.stderr
+    tasks = finished_task_runs(server, flow_run_into(server, out))
+    (refit,) = (name for name in tasks if name.startswith("refit"))
+    assert states_of(tasks)["noise-parts"] == states_of(tasks)[refit] == ("Completed", "Done: bt")
+    assert tasks["noise-collect"]["end_time"] <= tasks[refit]["start_time"] <= tasks["alerts-parts"]["start_time"]
+    found = attributes(out, "noise_pulsars/bt")["inferred"]["dictionary"]
+    assert attributes(out, "pulsars/bt")["inferred_noise"] == found
+
+
 SCRIPT = """
 from ptaflow.flows import compare_flow, run_flow
 

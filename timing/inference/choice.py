@@ -41,9 +41,10 @@ class Chooser:
         return self._prune()
 
     def review(self, posterior: Posterior) -> list[Term] | None:
-        """Weigh the decisive processes better, from the chosen model's posterior. Give a new model if one fails."""
-        factors = bridged_factors(posterior, self.factors, [law for law in laws_of(self._terms) if law.kind in _FIRST])
-        for law in (law for law in laws_of(self._terms) if law.label in factors):
+        """Weigh the chosen processes in the chosen model, from its posterior. Give a new model if one then fails."""
+        factors = factors_within(posterior.draws)
+        factors |= bridged_factors(posterior, factors, [law for law in laws_of(self._terms) if law.kind in _FIRST])
+        for law in laws_of(self._terms):
             old, new = self.factors[law.label].by_count, factors[law.label]
             self.factors[law.label] = Factor(old - old[self._fewest(law)] + new.value, new.uncertainty)
         return self._prune() if self._weak(laws_of(self._terms)) else None

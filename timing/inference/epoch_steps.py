@@ -8,12 +8,15 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from ..noise.covariance import epoch_matrix
 from ..numerics.arrays import Floats, Ints, Mask
-from .lattice import lattice_step
+from .lattice import OUTSIDE, lattice_step
 from .products import Observations, Products
 from .terms import Ecorr, Terms, ends_of, priors_of
+
+_TAKEN_ALONG = 0.75  # the chance that an inner ECORR takes part in a trade
 
 
 class EpochSteps:
@@ -36,6 +39,12 @@ class EpochSteps:
         self._slots = np.full((len(self._members), len(observed.starts)), len(epochs))  # the last stands for none
         self._slots[slot, observation] = owner
         self._orders = [_own_last(self._slots, k) for k in range(len(self.keys))]
+        members = sparse.csr_array(
+            (np.ones(entries.nnz), (owner[entries.col], entries.row)), (len(epochs), matrix.shape[0])
+        )
+        shared = (members @ members.T).toarray()
+        # Each ECORR with those that lie mostly within it.
+        self._nested = (shared > shared.diagonal() / 2) & ~np.eye(len(epochs), dtype=bool)
 
     def products(self, values: Floats, sigma: Floats) -> Products:
         """Invert the white noise one slot at a time (Sherman-Morrison)."""
@@ -59,6 +68,9 @@ class EpochSteps:
             return values, values, rest
         columns, values, factors = np.vstack([self._members, rest]) / sigma, values.copy(), np.empty(len(values))
         products = np.add.reduceat(columns[:, None] * columns, self._observed.starts, axis=-1)
+        for k in np.flatnonzero(self._nested.any(axis=1)):
+            if len(inner := np.flatnonzero(self._nested[k] & (generator.random(len(values)) < _TAKEN_ALONG))):
+                values = self._trade(products, values, int(k), inner, generator)
         for k, (places, order, is_own) in enumerate(self._orders):
             variances = self._variances(values)[order[:-1], places]
             others = len(variances) - len(is_own)
@@ -70,6 +82,33 @@ class EpochSteps:
         offsets = _draw_offsets(products, self._variances(values), generator)
         white = rest - (self._members * offsets[:, self._observed.number]).sum(axis=0)
         return values, factors - np.log(np.ptp(self._ends, axis=0)), white
+
+    def _trade(
+        self, products: Floats, values: Floats, outer: int, inner: Ints, generator: np.random.Generator
+    ) -> Floats:
+        """Move variance between an ECORR and some within it. Where they share TOAs, the data may see only the sum.
+
+        The step is in ln of the outer variance over the least of the inner ones.
+        """
+        variances, places = 100**values, np.flatnonzero(np.isin(self._slots, [outer, *inner]).any(axis=0))
+        least, limits, own = variances[inner].min(), 100**self._ends, products[:, :, None, places]
+        total, excess = variances[outer] + least, variances[inner] - least
+
+        def moved(points: Floats) -> Floats:
+            every = np.tile(np.append(variances, 0.0), (len(points), 1))
+            every[:, [outer]], every[:, inner] = total * expit(points), excess + total * expit(-points)
+            return every
+
+        def log_density(points: Floats) -> Floats:
+            every = moved(points)
+            left, log_volume = _eliminated(own, every[:, self._slots[:, places]].swapaxes(0, 1))
+            log_prior = np.log(expit(-points[:, 0])) - np.log(every[:, inner]).sum(axis=1)
+            is_inside = ((every[:, :-1] >= limits[0]) & (every[:, :-1] <= limits[1])).all(axis=1)
+            return (log_prior - (left[0, 0] + log_volume).sum(axis=-1) / 2 - OUTSIDE * ~is_inside)[:, None]
+
+        reach, start = np.log(total / limits[0].min()), np.log(variances[[outer]] / least)
+        found = lattice_step(log_density, start, np.array([[-reach], [reach]]), np.array([0.15]), generator)[0]
+        return np.asarray(np.log10(moved(found[None])[0, :-1]) / 2)
 
 
 def _own_last(slots: Ints, owner: int) -> tuple[Ints, Ints, Mask]:

@@ -7,6 +7,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Ints
 
 POINTS = 12
+OUTSIDE = 1e9  # taken from ln of a density outside its prior, and not ∞, so that a lattice always has a best point
 _PLACES = np.arange(POINTS)[:, None]
 
 

@@ -14,7 +14,9 @@ from .terms import Ecorr, Law, Point, Term, White
 CHAINS = 4
 WARM_UP = (4, 8, 16)  # the sweeps after each fresh draw from the processes' grids
 _AIMED_R_HAT = 1.03
-_FEWEST_DRAWS = 100  # in each chain
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 1000  # in each chain
+# A sweep costs the cube of the columns. This keeps the largest models to some ten minutes, within a task's time limit.
+_MOST_WORK = 1e12
 _SLOW, _STUCK = 0.2, 0.06  # effective draws for each one taken
 _MOST_BLOCKS, _LARGEST_BLOCK, _CORRELATED = 3, 4, 0.25
 
@@ -67,7 +69,7 @@ def start_of(term: Term, sampler: Sampler) -> Point:
 
 
 def warm_up(sampler: Sampler, points: Sequence[Point], stages: Sequence[int] = WARM_UP) -> None:
-    """Bring the points into the posterior, and shape the sampler's proposals, which then stay as they are."""
+    """Bring the points into the posterior, and shape the sampler's proposals."""
     # The first process to be drawn takes all that it can, so each chain has its own first.
     orders = [[sampler.laws[k] for k in np.roll(range(len(sampler.laws)), -first)] for first in range(len(points))]
     for sweeps in stages:
@@ -75,13 +77,17 @@ def warm_up(sampler: Sampler, points: Sequence[Point], stages: Sequence[int] = W
         cells = {law: np.vstack([own[law] for own in found]) for law in found[0]}
         sampler.propose_like(cells)
         draws = [sampler.sweep(point) for point in points for _ in range(sweeps)]
-    for law in cells:
-        cells[law] = np.vstack([cells[law], *([draw.point[key] for key in law.priors] for draw in draws)])
-    sampler.propose_like(cells)
+    sampler.propose_like({law: np.vstack([own, _draws_of(law, draws)]) for law, own in cells.items()})
 
 
-def sample(sampler: Sampler, effective_draws: int, most_draws: int) -> Posterior:
-    """Run chains from scattered starts until every parameter has that many effective draws, or to `most_draws` each."""
+def _draws_of(law: Law, draws: Sequence[Draw]) -> Floats:
+    return np.array([[draw.point[key] for key in law.priors] for draw in draws])
+
+
+def sample(sampler: Sampler, effective_draws: int, most_draws: int | None) -> Posterior:
+    """Run chains from scattered starts until each parameter has that many effective draws, or each `most_draws`."""
+    columns = sampler.observed.timing_size + sum(law.widths[-1] for law in sampler.laws)
+    most_draws = most_draws or int(np.clip(_MOST_WORK / columns**3, _FEWEST_DRAWS, _MOST_DRAWS))
     points, chains = [scattered_start(sampler) for _ in range(CHAINS)], [list[Draw]() for _ in range(CHAINS)]
     warm_up(sampler, points)
     length = first = min(max(_FEWEST_DRAWS, effective_draws // CHAINS), most_draws)
@@ -92,6 +98,7 @@ def sample(sampler: Sampler, effective_draws: int, most_draws: int) -> Posterior
         if length == most_draws or ((effective >= effective_draws).all() and (r_hat <= _AIMED_R_HAT).all()):
             return posterior
         sampler.leap_like(_slow_blocks(posterior))
+        sampler.propose_like({law: _draws_of(law, posterior.draws) for law in sampler.laws if law.priors})
         if length == first and effective.min() < _STUCK * len(posterior.draws):
             chains = [[] for _ in points]  # they were part of the warm-up, after all
         length = min(length * 4 // 3, most_draws)

@@ -4,6 +4,7 @@ The sub-bands of one observation share a time, so the white noise enters each pa
 observation. On harmonics of one span, those sums' Fourier transform then gives every product (a Toeplitz matrix).
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache, cached_property
 
@@ -53,7 +54,7 @@ class Observations:
 
     def basis(self, law: Law) -> tuple[Ints, Floats, Floats]:
         """Give the observations that a process reaches, its columns there, and its weight in each row."""
-        if (key := law.stem) not in self._bases:
+        if (key := law.stem) not in self._bases or self._bases[key][1].shape[1] < law.widths[-1]:
             weight = law.process.weight[self.rows]
             reached = np.unique(self.number[weight != 0])
             self._bases[key] = reached, np.ascontiguousarray(law.process.basis(self.seconds[reached])), weight
@@ -163,7 +164,7 @@ class Products:
     def _between(self, first: Law, second: Law) -> Floats:
         observed, widths = self._observed, (first.widths[-1], second.widths[-1])
         sums = np.add.reduceat(self._weigh(first) * observed.basis(second)[2], observed.starts)
-        if (fundamental := _fundamental(first)) and fundamental == _fundamental(second):
+        if (fundamental := _fundamental(first)) and math.isclose(fundamental, _fundamental(second) or 0, rel_tol=1e-9):
             transform = np.append([sums.sum(), 0.0], sums @ observed.waves(fundamental, sum(widths) // 2)) / 2
             signed, (below, above) = np.append(transform, -transform), _toeplitz_places(*widths)
             return np.asarray(signed.take(below) + signed.take(above))

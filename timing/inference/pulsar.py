@@ -26,7 +26,7 @@ from .terms import Law, Point, Range, Term, Terms
 class Request:
     priors: Mapping[str, Range]  # by the names of the table [noise.priors]
     effective_draws: int = 200
-    most_draws: int = 1000  # in each chain
+    most_draws: int | None = None  # in each chain
     seed: Sequence[int] = (0,)
     holds_white: bool = False
     backend_flag: str | None = None
@@ -87,7 +87,7 @@ def _wind_offset(sampler: Sampler, point: Point, data: Measurements) -> tuple[fl
     mean = KernelProcess("mean", data.dispersed(data.wind_dm), 1, lambda seconds: np.ones((len(seconds), 1)))
     law, products = Law("held", "mean", "mean", {}, (), mean), steady.products(point)
     information, projection = steady.with_others(law, point, products)[0]
-    is_measured = information > 1e-9 * products.bordered([law])[-2, -2]
+    is_measured = information > 1e-5 * products.bordered([law])[-2, -2]
     return (float(projection / information), float(information**-0.5)) if is_measured else None
 
 

@@ -86,4 +86,4 @@ def laws_of(terms: Terms) -> list[Law]:
 
 def ends_of(terms: Terms) -> Floats:
     """Give the lower and the upper end of each parameter's prior, as two rows."""
-    return np.array(list(priors_of(terms).values())).reshape(-1, 2).T
+    return np.array(list(priors_of(terms).values()), dtype=float).reshape(-1, 2).T

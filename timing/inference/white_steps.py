@@ -7,12 +7,11 @@ and EQUAD is s ρ. The two are often degenerate, so ρ moves along the ridge on 
 import numpy as np
 
 from ..numerics.arrays import Floats
-from .lattice import lattice_step
+from .lattice import OUTSIDE, lattice_step
 from .products import Observations
 from .terms import Terms, White, ends_of, priors_of
 
 _LN10 = np.log(10.0)
-_OUTSIDE = 1e9  # taken from ln of the density outside the prior, and not ∞, so that a lattice always has a best point
 
 
 class WhiteSteps:
@@ -80,7 +79,7 @@ class WhiteSteps:
             outside = (scales < scale_ends[0]) | (scales > scale_ends[1])
             outside |= np.isfinite(points) & (scales + points < self._equad_ends[0])
             outside |= scales + points > self._equad_ends[1]
-            return (1 - counts) * scales - np.add.reduceat(np.log(variance), starts, axis=-1) / 2 - _OUTSIDE * outside
+            return (1 - counts) * scales - np.add.reduceat(np.log(variance), starts, axis=-1) / 2 - OUTSIDE * outside
 
         ends = self._equad_ends - scale_ends[::-1]
         log_ratio, integral = lattice_step(log_density, log_ratio, ends, 1.5 / np.sqrt(counts), generator)

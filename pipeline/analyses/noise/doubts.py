@@ -39,7 +39,8 @@ def doubts_about(found: Inference, settings: NoiseConfig) -> Iterator[str]:
     if (slow := ~is_converged(r_hat, effective, settings.effective_draws)).any():
         yield (
             f"the noise posterior has not converged: R̂ is up to {r_hat.max():.2f}, with as few as "
-            f"{effective.min():.0f} effective draws, in {_some(keys[slow])}. Raise noise.most_draws."
+            f"{effective.min():.0f} effective draws, in {_some(keys[slow])}. Set noise.most_draws "
+            f"above {len(posterior.chains[0])}."
         )
     is_size = np.array([not key.endswith("_gamma") for key in keys])
     if (cut := is_size & ((draws > high - (high - low) / 100).mean(axis=0) > _AT_THE_EDGE)).any():

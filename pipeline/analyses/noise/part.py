@@ -14,7 +14,7 @@ from ....timing.inference.candidates import BANDS
 from ....timing.inference.models import WHOLE, as_dictionary
 from ....timing.inference.pulsar import Inference, Request, infer_noise
 from ....timing.inference.terms import Law, laws_of
-from ....timing.model.noise_dictionary import DictionaryOptions, apply_dictionary, noise_of
+from ....timing.model.noise_dictionary import apply_dictionary, noise_of
 from ....timing.noise.model import Measurements, NoiseModel
 from ....timing.noise.processes import RedProcess
 from ....timing.parameters.timing_model import TimingModel
@@ -64,7 +64,7 @@ def _stems(model: TimingModel, data: Measurements, entries: dict[str, float], se
     """Find what the pulsar's dictionary calls each ECORR and process, which its par lines no longer say."""
     if not entries:
         return {}
-    options = replace(DictionaryOptions(**settings.of_dictionaries), dm_normalisation="enterprise")
+    options = replace(settings.dictionary_options, dm_normalisation="enterprise")
     noise = NoiseModel(apply_dictionary(model, data.toas, entries, options)[0], data)
     lines = {epochs.parameter: epochs.parameter for epochs in noise.epochs}
     lines |= {process.name: process.parameters[0] for process in noise.processes if isinstance(process, RedProcess)}
