@@ -29,10 +29,10 @@ search-coverage: .venv/ready
 	.venv/bin/python benchmarks/search_coverage.py
 
 noise-references: .venv/ready
-	.venv/bin/python -m pytest -m "" -s tests/pipeline/analyses/noise/test_noise_references.py
+	.venv/bin/python -m pytest -m study -o faulthandler_timeout=0 -s tests/pipeline/analyses/noise/test_noise_references.py
 
 noise-coverage: .venv/ready
-	.venv/bin/python -m pytest -m "" -s tests/timing/inference/test_noise_coverage.py
+	.venv/bin/python -m pytest -m study -o faulthandler_timeout=0 -s tests/timing/inference/test_noise_coverage.py
 
 combination: .venv/ready
 	.venv/bin/python -m pytest -m "" -s tests/pipeline/combination/test_combined_fit.py

@@ -46,7 +46,7 @@ class Posterior:
         If red and DM noise can each stand in for the other, for example, both may have a negligible median.
         """
         best = max(self.draws, key=lambda draw: draw.log_likelihood).point
-        medians = best | dict(zip(self.sampler.priors, np.median(self.values, axis=(0, 1)).tolist(), strict=True))
+        medians = best | {key: float(np.median(self.values[..., k])) for k, key in enumerate(self.sampler.priors)}
         of_laws = {key: best[key] for law in self.sampler.laws for key in law.priors}
         typical = np.median([draw.log_likelihood for draw in self.draws])
         return next((p for p in (medians, medians | of_laws) if self.sampler.log_likelihood(p) >= typical), best)

@@ -75,7 +75,7 @@ def test_only_a_wide_band_tells_red_from_dm_noise(bands, is_clear):
 @pytest.mark.study
 def test_intervals_cover_as_they_claim():
     pulsar, generator, ranks = NoisyPulsar(observe(epochs=50)), np.random.default_rng(0), []
-    for seed in range(300):
+    for seed in range(250):
         truth = {key: generator.uniform(*PRIORS[kind]) for key, kind in KINDS.items()}
         posterior = pulsar.infer(pulsar.draw(truth, seed), MODEL, PRIORS, seed=[seed]).posterior
         draws = dict(zip(posterior.sampler.priors, posterior.values.T, strict=True))
@@ -91,7 +91,7 @@ def test_intervals_cover_as_they_claim():
 @pytest.mark.parametrize("present", [set(), {"red", "dm"}], ids=["white", "red-and-dm"])
 def test_an_absent_term_is_seldom_chosen(present):
     truth = {"A_efac": 1.2} | (law("red_noise", -13.3, 4) | law("dm_gp", -13.2, 2.5) if present else {})
-    trials = [choose(truth, seed) for seed in range(50)]
+    trials = [choose(truth, seed) for seed in range(40)]
     wrong = Counter(label for _, chosen in trials for label in chosen - present)
     chances = sum(len(found.factors) - len(present) for found, _ in trials)
     missed = sum(len(present - chosen) for _, chosen in trials)

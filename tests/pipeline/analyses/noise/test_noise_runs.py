@@ -149,6 +149,17 @@ def test_a_short_chain_and_a_narrow_prior_get_warnings(tmp_path):
     assert "has not converged" in invoke("show", tmp_path / "out").output
 
 
+def test_held_white_noise_stays_and_may_leave_nothing_to_sample(tmp_path):
+    release = write_release(tmp_path / "release", {"A_efac": 2.0}, "EFAC -be A 2")
+    noise = {**QUICK, "infer": "choose", "hold_white": True, "candidates": ["red"]}
+    assert run(release, tmp_path / "out", noise=noise, **OPTIONS).ok
+    tree = open_store(tmp_path / "out")
+    assert tree["noise"]["log_bayes_factor"].sel(process="red") < 0
+    (dictionary,) = export(tmp_path / "out", tmp_path / "keys", "noise")
+    assert json.loads(dictionary.read_text())[f"{NAME}_A_efac"] == pytest.approx(2)
+    assert "no red" in report(tmp_path / "out", tmp_path / "page.html").read_text("utf-8")
+
+
 def test_the_variants_of_a_comparison_share_the_baselines_noise_whatever_their_dialect(tmp_path):
     release = write_release(tmp_path / "release", changes="EFAC -be A 1; EFAC -be B 1")
     noise = {**QUICK, "infer": "posterior"}
