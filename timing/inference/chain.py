@@ -45,6 +45,10 @@ class Sampler:
         self._swaps_tried, self._swaps_taken = 1, 1
         self._leaps: list[tuple[list[str], Floats, Mixture]] = []
 
+    def afforded(self, sweeps: int) -> int:
+        """Give the sweeps to take in place of so many. Under held white noise each costs far less."""
+        return 5 * sweeps if self._held else sweeps
+
     def products(self, point: Point) -> Products:
         return self._held or self._products(point)
 

@@ -83,7 +83,7 @@ class Chooser:
                 self.factors[label] = factor.extended_like(self.factors.get(label))
             of_laws = (self.factors[law.label] for law in sampler.laws)
             in_doubt = any(abs(own.value - self._threshold) < 2 * own.uncertainty < np.inf for own in of_laws)
-            if len(draws) >= _MOST_SWEEPS or not in_doubt:
+            if len(draws) >= sampler.afforded(_MOST_SWEEPS) or not in_doubt:
                 return
             draws += [sampler.sweep(self._point) for _ in range(_SWEEPS)]
 

@@ -86,7 +86,7 @@ def log_evidence(posterior: Posterior) -> tuple[float, float]:
     owners = np.array([(term.kind == "ecorr", term.stem) for term in sampler.terms for _ in term.priors])
     blocks = [np.flatnonzero((owners == owner).all(axis=1)) for owner in np.unique(owners, axis=0)]
     mixtures = [Mixture(sampler.generator.permutation(shaping[:, block]), _PRIOR_SHARE) for block in blocks]
-    proposed = np.empty((_BRIDGE_DRAWS // 2, ends.shape[1]))
+    proposed = np.empty((sampler.afforded(_BRIDGE_DRAWS // 2), ends.shape[1]))
     for block, mixture in zip(blocks, mixtures, strict=True):
         proposed[:, block] = mixture.draw(len(proposed), sampler.generator)
 

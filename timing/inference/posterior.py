@@ -16,7 +16,7 @@ WARM_UP = (4, 8, 16)  # the sweeps after each fresh draw from the processes' gri
 _AIMED_R_HAT = 1.03
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 1000  # in each chain
 # A sweep costs the cube of the columns. This keeps the largest models to some ten minutes, within a task's time limit.
-_MOST_WORK = 1e12
+_MOST_WORK = 5e11
 _SLOW, _STUCK = 0.2, 0.06  # effective draws for each one taken
 _MOST_BLOCKS, _LARGEST_BLOCK, _CORRELATED = 3, 4, 0.25
 
@@ -99,7 +99,7 @@ def sample(sampler: Sampler, effective_draws: int, most_draws: int | None) -> Po
             return posterior
         sampler.leap_like(_slow_blocks(posterior))
         sampler.propose_like({law: _draws_of(law, posterior.draws) for law in sampler.laws if law.priors})
-        if length == first and effective.min() < _STUCK * len(posterior.draws):
+        if length == first <= most_draws / 4 and effective.min() < _STUCK * len(posterior.draws):
             chains = [[] for _ in points]  # they were part of the warm-up, after all
         length = min(length * 4 // 3, most_draws)
 
@@ -118,4 +118,6 @@ def _slow_blocks(posterior: Posterior) -> list[dict[str, Floats]]:
 def short_chain(sampler: Sampler, point: Point, length: int, stages: Sequence[int] = WARM_UP) -> Posterior:
     """Run one chain on from a point, which may be of another model, and leave the point at its end."""
     warm_up(sampler, [point], stages)
-    return Posterior(sampler, [[sampler.sweep(point) for _ in range(length if sampler.priors else 1)]])
+    return Posterior(
+        sampler, [[sampler.sweep(point) for _ in range(sampler.afforded(length) if sampler.priors else 1)]]
+    )

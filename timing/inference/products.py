@@ -169,11 +169,14 @@ class Products:
             signed, (below, above) = np.append(transform, -transform), _toeplitz_places(*widths)
             return np.asarray(signed.take(below) + signed.take(above))
         (here, left, _), (there, right, _) = observed.basis(first), observed.basis(second)
-        both, on_left, on_right = np.intersect1d(here, there, assume_unique=True, return_indices=True)
+        left, right = left[:, : widths[0]], right[:, : widths[1]]
         if first is second:
-            scaled = left[:, : widths[0]] * np.sqrt(np.abs(sums[both, None]))
+            scaled = left * np.sqrt(np.abs(sums[here, None]))
             return scaled.T @ scaled
-        return (left[on_left, : widths[0]] * sums[both, None]).T @ right[on_right, : widths[1]]
+        if not np.array_equal(here, there):
+            here, on_left, on_right = np.intersect1d(here, there, assume_unique=True, return_indices=True)
+            left, right = left[on_left], right[on_right]
+        return (left * sums[here, None]).T @ right if widths[0] < widths[1] else left.T @ (right * sums[here, None])
 
 
 def _fundamental(law: Law) -> float | None:

@@ -12,10 +12,14 @@ from ptaflow.pipeline.analyses.noise.part import infer
 from ptaflow.pipeline.config.noise import NoiseConfig
 from ptaflow.pipeline.stages.restored import StoredPulsar
 from ptaflow.pipeline.store.hierarchy import Store
+from ptaflow.timing.inference import process_steps
+from ptaflow.timing.inference.evidence import factors_beside
 
 pytestmark = needs_releases
 EPTA, PPTA = SHARED / "data" / "epta-dr2", SHARED / "data" / "ppta-dr3"
 OPTIONS = {"ephemeris": "DE440", "clock_dir": SHARED / "data" / "clock", "alerts": False}
+# Their DM noise alone is measured so well that the reference's cells are too coarse for it.
+COARSE = {"J0900-3144", "J1909-3744"}
 
 
 def study(*values):
@@ -48,14 +52,30 @@ def evidences(name, data):
     return alone | {"red+dm": both["red"] + (alone if kept == 2 else both)["dm"]}
 
 
+def dm_by_grid(name, group, steps, monkeypatch):
+    """Sum the evidence for DM noise over cells of these sizes in amplitude and index."""
+    settings = NoiseConfig(infer="choose", hold_white=True, candidates=["dm"], candidate_frequencies=[100])
+    sampler = infer(name, StoredPulsar(group, 0, ()), settings).posterior.sampler
+    for constant, step in zip(("AMPLITUDE_STEP", "INDEX_STEP"), steps, strict=True):
+        monkeypatch.setattr(process_steps, constant, step)
+    (law,) = sampler.laws
+    return factors_beside(sampler, {}, [law])[law].item()
+
+
 @pytest.mark.parametrize("names", [["J1751-2857"], study([])], ids=["one", "all"])
-def test_evidences_agree_with_the_exact_sum(tmp_path, names):
+def test_evidences_agree_with_the_exact_sum(tmp_path, monkeypatch, names):
     reference = json.loads((SHARED / "reference" / "noise" / "epta-dr2new.json").read_text())["log_evidence"]
-    misses = {}
-    for name, group in Store.at(run_some(tmp_path, EPTA, names, release="epta-dr2new")).pulsars().items():
+    groups, misses = Store.at(run_some(tmp_path, EPTA, names, release="epta-dr2new")).pulsars(), {}
+    for name, group in groups.items():
         ours = evidences(name, StoredPulsar(group, 0, ()))
         misses |= {(name, model): value - reference[name][model] for model, value in ours.items()}
         print(name, *(f"{model} {value:.2f} ({misses[name, model]:+.2f})" for model, value in ours.items()))
+    for name in COARSE & {name for name, _ in misses}:
+        coarse, fine = (dm_by_grid(name, groups[name], steps, monkeypatch) for steps in ((0.1, 0.5), (0.02, 0.1)))
+        print(f"{name}: cells of the reference give {coarse:.2f} for DM noise, and finer ones {fine:.2f}")
+        assert coarse == pytest.approx(reference[name]["dm"], abs=0.01)
+        misses[name, "dm"] -= fine - coarse
+    print(f"The largest miss is {max(map(abs, misses.values())):.2f}, and the rms {np.std(list(misses.values())):.2f}")
     assert len(misses) == 3 * len(names or reference)
     assert max(map(abs, misses.values())) < 0.3
 
