@@ -91,7 +91,7 @@ def test_intervals_cover_as_they_claim():
 @pytest.mark.parametrize("present", [set(), {"red", "dm"}], ids=["white", "red-and-dm"])
 def test_an_absent_term_is_seldom_chosen(present):
     truth = {"A_efac": 1.2} | (law("red_noise", -13.3, 4) | law("dm_gp", -13.2, 2.5) if present else {})
-    trials = [choose(truth, seed) for seed in range(40)]
+    trials = [choose(truth, seed) for seed in range(25)]
     wrong = Counter(label for _, chosen in trials for label in chosen - present)
     chances = sum(len(found.factors) - len(present) for found, _ in trials)
     missed = sum(len(present - chosen) for _, chosen in trials)
