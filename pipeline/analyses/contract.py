@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from ..config import Config
 from ..plan.reference_data import Reference
@@ -43,3 +43,14 @@ class Work(Protocol):
 
     def collect(self, parts: Mapping[str, Any]) -> Contents:
         """Make the analysis's group from the values of the parts, or from their groups if they are kept."""
+
+
+@runtime_checkable
+class WorkInRounds(Work, Protocol):
+    """An analysis that keeps its parts, and whose collection is itself work for the workers."""
+
+    def rounds(self, parts: Mapping[str, Group]) -> Sequence[Mapping[str, Part]]:
+        """Give further tasks, round by round. Each result is kept beside the parts, where a later round can read it.
+
+        `collect` gets these groups too, and they are then removed. So a run that is killed loses only tasks under way.
+        """

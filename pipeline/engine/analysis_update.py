@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...timing.errors import PtaflowError
-from ..analyses.contract import FittedArray, Part, Work
+from ..analyses.contract import FittedArray, Part, Work, WorkInRounds
 from ..plan.fingerprint import json_digest
 from ..plan.reference_data import Reference
 from ..plan.software import software_of
@@ -29,6 +29,7 @@ class AnalysisUpdate:
         self.failures: dict[str, str] = {}
         self._work: Work | None = None
         self._parts: Mapping[str, Part] = {}
+        self._pieces: list[str] = []  # of further rounds
         if not (update.pulsars or analysis.on_request):
             return
         software = software_of(f"pipeline.analyses.{analysis.name}.work")
@@ -45,24 +46,32 @@ class AnalysisUpdate:
         self._current = old if old and old.attributes["inputs"] == self._inputs else None
         if analysis.parts_group:
             self._parts = work.parts()
-            self._plan_kept_parts(analysis.parts_group)
+            store.make_parent(analysis.parts_group)
+            largest_first = sorted(self._parts, key=lambda name: -update.pulsars[name].attributes["toas"])
+            self._tasks = self._out_of_date({name: self._parts[name] for name in largest_first})
         elif not self._current:
             with one_thread():
                 self._parts = work.parts()
             self._tasks = {name: part.compute for name, part in self._parts.items()}
 
-    def _plan_kept_parts(self, parent: str) -> None:
-        update = self._update
-        update.store.make_parent(parent)
-        stored = update.store.pulsars(parent)
-        for name in sorted(self._parts, key=lambda name: -update.pulsars[name].attributes["toas"]):
-            part, old = self._parts[name], stored.get(name)
+    def _out_of_date(self, parts: Mapping[str, Part]) -> dict[str, Task]:
+        update, parent, tasks = self._update, self.analysis.parts_group, dict[str, Task]()
+        for name, part in parts.items():
+            old = update.store.group(f"{parent}/{name}")
             if not old or old.attributes["inputs"] != part.inputs or (update.suspect and not old.is_whole()):
-                self._tasks[name] = partial(_keep, f"{parent}/{name}", part)
+                tasks[name] = partial(_keep, f"{parent}/{name}", part)
+        return tasks
 
     def map_parts(self, workers: Workers) -> dict[str, Any]:
-        """Compute the parts that are out of date, and give their outcomes."""
-        self._outcomes = workers.map(self.analysis.name, self._tasks)
+        """Compute the parts that are out of date and then any further rounds, and give their outcomes."""
+        name, work = self.analysis.name, self._work
+        self._outcomes = workers.map(name, self._tasks)
+        if isinstance(work, WorkInRounds) and not (self._current or failures_among(self._outcomes)):
+            rounds = work.rounds(self._update.store.pulsars(self.analysis.parts_group))
+            self._pieces = [piece for pieces in rounds for piece in pieces]
+            for number, pieces in enumerate(rounds, start=2):
+                if not failures_among(self._outcomes):
+                    self._outcomes |= workers.map(f"{name}, round {number}", self._out_of_date(pieces))
         return self._outcomes
 
     def collect(self) -> None:
@@ -74,8 +83,9 @@ class AnalysisUpdate:
         if not self._work:
             return store.remove(analysis.name, analysis.parts_group)
         if parent := analysis.parts_group:
-            store.remove(*(f"{parent}/{name}" for name in store.pulsar_names(parent) if name not in self._parts))
-            if done := sorted(outcomes.keys() - failed.keys()):
+            wanted = {*self._parts, *self._pieces}
+            store.remove(*(f"{parent}/{name}" for name in store.pulsar_names(parent) if name not in wanted))
+            if done := sorted(outcomes.keys() & self._parts.keys() - failed.keys()):
                 update.analysed[analysis.name] = done
         if failed:
             store.remove(analysis.name)
@@ -87,6 +97,7 @@ class AnalysisUpdate:
                 contents = self._work.collect(values)
             attributes = {"stale": False, **contents.attributes, "inputs": self._inputs}
             store.write(analysis.name, replace(contents, attributes=attributes))
+            store.remove(*(f"{parent}/{name}" for name in self._pieces))
 
 
 def _keep(path: str, part: Part, reference: Reference, store: Store) -> Stored:

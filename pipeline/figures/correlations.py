@@ -10,8 +10,10 @@ from .drawing import BLUE, RED, legend, new_axes, tidy, zero_line
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def binned_correlations(array: xr.Dataset, squared: float, snr: float, pairs: int, ax: Axes | None) -> Axes:
-    """Draw a group's binned correlations, and the Hellings-Downs curve of the amplitude² `squared`."""
+def binned_correlations(
+    array: xr.Dataset, squared: float, snr: float, pairs: int, ax: Axes | None, error: float | None = None
+) -> Axes:
+    """Draw a group's binned correlations, and the Hellings-Downs curve of the amplitude² `squared` ± `error`."""
     angle, value, sigma = (
         array[f"binned_{n}"].values for n in ("separation", "correlation", "correlation_uncertainty")
     )
@@ -21,6 +23,8 @@ def binned_correlations(array: xr.Dataset, squared: float, snr: float, pairs: in
     bins = ax.errorbar(angle, value / scale, sigma / scale, fmt="o", color=BLUE, markersize=4.5, capsize=2, linewidth=1)
     zero_line(ax)
     amplitude = f"A = {_scientific(squared**0.5)}" if squared > 0 else f"A² = {_scientific(squared)}"
+    if error is not None:
+        amplitude = f"optimal statistic, A² = ({squared / scale:.2g} ± {error / scale:.2g}) × {_power_of_ten(power)}"
     ax.margins(y=0.2)
     legend(ax, [bins, curve], [f"{pairs} pairs of pulsars, binned", f"Hellings–Downs: {amplitude}, S/N {snr:.1f}"])
     ax.set(xlim=(0, 180), xticks=range(0, 181, 30))
@@ -29,4 +33,8 @@ def binned_correlations(array: xr.Dataset, squared: float, snr: float, pairs: in
 
 def _scientific(number: float) -> str:
     digits, power = f"{number:.1e}".split("e")
-    return f"{digits.replace('-', '−')} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
+    return f"{digits.replace('-', '−')} × {_power_of_ten(int(power))}"
+
+
+def _power_of_ten(power: int) -> str:
+    return f"10{str(power).translate(_SUPERSCRIPTS)}"

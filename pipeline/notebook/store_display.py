@@ -23,7 +23,7 @@ class StoreTree(xr.DataTree):
         if not (self.is_root and "format_version" in self.attrs):
             return super()._repr_html_()
         toas, labels = sum(data.sizes["toa"] for data in pulsars.values()), store_labels(self)
-        accounts = accounts_of({name: _Results(node) for name, node in self.children.items()}, _MOST_ROWS)
+        accounts = accounts_of({name: NodeResults(node) for name, node in self.children.items()}, _MOST_ROWS)
         doubts = [concern.title for account in accounts for concern in account.concerns if concern.level != "note"]
         warnings = [*self.attrs.get("warnings", ()), *doubts, *_warnings(pulsars)]
         return block(
@@ -75,10 +75,10 @@ def _html(block: Line | TextTable) -> str:
     return sentence(f"Note: {block.text}" if block.style == "note" else block.text)
 
 
-class _Results:
+class NodeResults:
     """A node of the tree in the form that an analysis's account reads."""
 
-    def __init__(self, node: xr.DataTree) -> None:
+    def __init__(self, node: xr.DataTree | xr.Dataset) -> None:
         self._variables, self.attributes = node.variables, node.attrs
 
     def __contains__(self, name: str) -> bool:

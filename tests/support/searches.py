@@ -9,7 +9,14 @@ from ptaflow.pipeline import export
 
 YEAR = 365.25 * 86400
 PULSARS, TOAS = 9, 44
-SETTINGS = {"frequencies": 4, "draws": 400, "spectrum_draws": 200, "scrambles": 200, "estimate_noise": False}
+SETTINGS = {
+    "frequencies": 4,
+    "draws": 400,
+    "spectrum_draws": 200,
+    "scrambles": 200,
+    "phase_shifts": 2000,
+    "estimate_noise": False,
+}
 QUICK = {**SETTINGS, "draws": 16, "spectrum_draws": 16, "index_prior": [4, 5], "red_index_prior": [2, 4]}
 
 

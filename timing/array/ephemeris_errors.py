@@ -71,8 +71,13 @@ _TOTAL_MASS = sum(MASS.values())
 _KEPLER_STEPS = 12  # each gains a factor of the eccentricity
 
 
+def error_numbers(has_belt: bool) -> list[int]:
+    """Give the places in PARAMETERS of a model with the asteroid belt, or without it as in the paper."""
+    return [k for k, parameter in enumerate(PARAMETERS) if has_belt or parameter.part != BELT]
+
+
 def earth_partials(ephemeris: Ephemeris, mjd: Floats, epoch: float) -> Floats:
-    """Of the Earth's barycentric position in light-seconds, as (parameter, axis, date).
+    """Give the partials of the Earth's barycentric position in light-seconds, as (parameter, axis, date).
 
     At the MJD `epoch` the elements osculate, the frame has not turned, and the belt's bodies are at their longitudes.
     """
@@ -91,12 +96,12 @@ def _belt_places(days: Floats) -> Floats:
 
 
 def residual_partials(ephemeris: Ephemeris, mjd: Floats, epoch: float, direction: Floats) -> Floats:
-    """In seconds for one prior width, as (date, parameter). A pulse comes early to an Earth that is nearer."""
+    """Give seconds for one prior width, as (date, parameter). A pulse comes early to an Earth that is nearer."""
     return -(direction @ earth_partials(ephemeris, mjd, epoch)).T * PRIORS
 
 
 def orbit_partials(ephemeris: Ephemeris, planet: str, mjd: Floats, epoch: float) -> Floats:
-    """Of a planet's place about the Sun, on the ellipse that osculates at `epoch`: (element, axis, date)."""
+    """Give the partials of a planet's place about the Sun, for its ellipse at `epoch`, as (element, axis, date)."""
     date, mass = (np.array([epoch]), np.zeros(1)), MASS["sun"] + MASS[planet]
     states = [np.array(ephemeris.position_and_velocity(body, *date))[..., 0] for body in (planet, "sun")]
     place, speed = states[0] - states[1]

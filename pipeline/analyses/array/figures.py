@@ -12,7 +12,7 @@ from ...figures.history import along_runs, band, runs_of
 from ...notebook.variant_views import each_variant, labels_of, one_variant
 from ...store.datasets import dates_of
 from ..search import figures as search_figures
-from ..search.sentences import CORRELATIONS
+from ..search.tables import CORRELATIONS
 
 
 def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:

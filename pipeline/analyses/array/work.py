@@ -72,7 +72,7 @@ class Work:
         """Each pulsar's signal products under the red noise that a search found, which take the place of its own."""
         if not self._search:
             return {}
-        from ..search.results import signal_products  # SciPy's splines are slow to import
+        from ..search.stored_shares import signal_products  # SciPy is slow to import
 
         return signal_products(self._search, self._array.store.pulsars(SHARES), len(self._labels))
 

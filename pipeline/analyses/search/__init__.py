@@ -10,7 +10,8 @@ ANALYSIS = Analysis(
     settings=SearchConfig,
     on_request=True,
     variables=SEARCH,
-    attributes="`settings` (all of `[search]`, with the priors); `first_mjd` and `last_mjd` (the array's span); "
+    attributes="`verdict` (the baseline's; a comparison has each under `variants`); "
+    "`settings` (all of `[search]`, with the priors); `first_mjd` and `last_mjd` (the array's span); "
     "`warnings` (what has not converged)",
     parts_group=SHARES,
     part_variables=SHARE,

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from ...accounts import Account, Concern, Line, Results, TextTable
 from .comparison import variant_table, verdict
-from .sentences import details, headline
+from .headline import headline
+from .sentences import details
 
 
 def account(groups: Mapping[str, Results], most_rows: int | None) -> Account:

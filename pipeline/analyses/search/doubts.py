@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ....timing.array.search.posterior import Posterior
 from ....timing.numerics.arrays import Floats
-from .settings import SearchConfig
+from .verdict import MODEL_NAMES
 
 MOST_R_HAT = 1.05
 LEAST_EFFECTIVE_DRAWS = 50
@@ -16,13 +15,17 @@ LEAST_EFFECTIVE_SHARE, MOST_EVIDENCE_ERROR = 0.1, 0.25
 MOST_AMPLITUDE_ERROR = 0.01  # in log₁₀
 MOST_FACTOR_ERROR, MOST_FACTOR_SHARE = 0.1, 0.02  # in ln; the larger holds, since a decisive factor stays so
 FAR_FROM_PRIOR = 3.0  # σ
+# Above this S/N at its highest frequency, a common process has more to show at those that the search leaves out.
+STILL_LOUD = 2.0
 POOR_FIT = 1.5  # χ²/dof
 GROSS_OUTLIER = 8.0  # σ
 # A posterior is cut off where this share of it lies in the last fiftieth of the prior.
 _AT_THE_EDGE = 0.1
+# The common amplitude is cut off where the density at the lower or upper end is this share of its peak.
+_CUT_DENSITIES = (0.3, 0.05)
 
 
-def doubts_about(values: Mapping[str, Any], posterior: Posterior, config: SearchConfig) -> Iterator[str]:
+def doubts_about(values: Mapping[str, Any]) -> Iterator[str]:
     names = np.array(values["pulsar"])
     if len(poor := names[values["reduced_chi2"] > POOR_FIT]):
         yield (
@@ -32,14 +35,24 @@ def doubts_about(values: Mapping[str, Any], posterior: Posterior, config: Search
     if len(wild := np.flatnonzero(values["largest_residual"] > GROSS_OUTLIER)):
         listed = ", ".join(f"{names[k]} ({values['largest_residual'][k]:.0f}σ)" for k in wild)
         yield f"the search includes gross outliers: {listed}. Check their clock files, or set fit.drop_outliers."
-    if _piles_up(posterior.mass):
-        yield "the common amplitude runs into the upper end of its prior. Raise search.amplitude_prior."
+    low, high = cut_ends(values["log10_amplitude"], values["population_posterior"][values["is_headline"]][0])
+    for end, is_cut, remedy in (("lower", low, "Lower"), ("upper", high, "Raise")):
+        if is_cut:
+            yield (
+                f"the common amplitude runs into the {end} end of its prior, so the prior and not the data sets its "
+                f"interval or limit. {remedy} that end of search.amplitude_prior."
+            )
+    if (snr := values["last_frequency_snr"]) > STILL_LOUD:
+        yield (
+            f"a common process would still have an S/N of {snr:.0f} at its highest frequency. The pulsars' red noise "
+            "has to take up the rest, which counts against the process. Raise search.frequencies."
+        )
     if len(loud := names[_piles_up(values["red_posterior"].sum(axis=1))]):
         yield (
             f"red noise runs into the upper end of its prior: {', '.join(loud)}. Raise search.red_amplitude_prior, or "
             "exclude them."
         )
-    if (error := posterior.joint_error()) > MOST_JOINT_ERROR:
+    if (error := values["free_index_error"]) > MOST_JOINT_ERROR:
         yield (
             f"the posterior with a free index has not converged: its grid is {error:.2f} off in ln L. Narrow "
             "search.index_prior."
@@ -52,14 +65,21 @@ def doubts_about(values: Mapping[str, Any], posterior: Posterior, config: Search
             f"the free spectrum has not converged: R̂ is up to {r_hat:.2f}, with as few as {effective:.0f} effective "
             "draws. Raise search.spectrum_draws."
         )
-    # A few draws are enough if their weights are even.
-    reweighted = int(np.isfinite(values.get("hd_log_weight", ())).sum())
-    if (effective := values.get("hd_effective_draws", 0.0)) < min(LEAST_EFFECTIVE_DRAWS, reweighted / 2):
-        remedy = "Raise search.draws" if reweighted == config.draws else "Lower search.frequencies"
+    unsettled = [MODEL_NAMES[name] for name in np.array(values["model"])[~values["population_converged"]]]
+    if not values.get("hd_converged", True):
+        unsettled.append("Hellings-Downs under the usual prior")
+    if unsettled:
         yield (
-            f"the Bayes factor of Hellings-Downs has not converged: {effective:.0f} of {reweighted} draws are "
-            f"effective, so its error is too small. {remedy}, or sample ArrayLikelihood with correlations."
+            f"the Bayes factor and amplitude have not converged, and so are not given, for: {', '.join(unsettled)}. "
+            "Try another search.seed or fewer search.frequencies, or sample ArrayLikelihood."
         )
+
+
+def cut_ends(amplitudes: Floats, density: Floats) -> tuple[bool, bool]:
+    """Say whether the prior's lower and upper end cut the posterior off, when it is weighted as for an upper limit."""
+    weighted = density * 10 ** (amplitudes - amplitudes[-1])
+    low, high = weighted[[0, -1]] > weighted.max() * np.array(_CUT_DENSITIES)
+    return bool(low), bool(high)
 
 
 def _about_the_ephemeris(values: Mapping[str, Any]) -> Iterator[str]:

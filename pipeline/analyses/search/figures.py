@@ -18,8 +18,11 @@ from ...figures.correlations import binned_correlations
 from ...figures.drawing import BLUE, COLOURS, GREY, INK, RED, legend, new_axes, plain, tidy
 from ...figures.pulsar import residuals
 from ...notebook.search_views import search_of
+from ...notebook.store_display import NodeResults
 from ...notebook.variant_views import each_variant, one_variant
+from .reading import Headline
 from .schema import SHARES
+from .tables import statistic_errors
 
 _AMPLITUDE = "$\\log_{10} A$"
 _CONTOURS = (0.997, 0.95, 0.68)
@@ -28,20 +31,26 @@ _VISIBLE = 1e-3
 
 
 def amplitude(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:
-    """The common amplitude's posterior at the fixed index, with 68% shaded. A comparison shows each variant."""
+    """The headline amplitude's posterior, with 68% shaded, or else its limit. A comparison shows each variant.
+
+    A dotted line is the posterior under the usual prior of red noise, without correlations.
+    """
     search = search_of(tree)
     search = search if variant is None else one_variant(search, variant)
-    ax, x, lines = ax or new_axes(6, 4), search["log10_amplitude"].values, {}
-    for number, (label, found) in enumerate(each_variant(search)):
-        density, colour = found["common_posterior"].values, COLOURS[number % len(COLOURS)]
-        _, low, _, high, _ = found["common_log10_amplitude"].values
-        lines[label or ""] = ax.plot(x, density, color=colour, linewidth=1.4)[0]
-        ax.fill_between(x, density, where=(x >= low) & (x <= high), color=colour, alpha=0.2, linewidth=0)
-        if not found["detected"]:
-            ax.axvline(found["common_log10_upper_limit"].item(), color=colour, linestyle="--", linewidth=1)
-    if len(lines) > 1:
-        legend(ax, list(lines.values()), list(lines))
-    ax.set_xlim(*_extent(x, search["common_posterior"].values.reshape(-1, len(x)).max(axis=0), 0.1))
+    ax, x, lines, highest = ax or new_axes(6, 4), search["log10_amplitude"].values, {}, 0.0
+    for number, (label, own) in enumerate(each_variant(search)):
+        found, colour = Headline.of(NodeResults(own)), COLOURS[number % len(COLOURS)]
+        usual = ax.plot(x, own["common_posterior"].values, ":", color=colour, linewidth=1)[0]
+        lines[label or "headline"] = ax.plot(x, found.density, color=colour, linewidth=1.4)[0]
+        highest = np.maximum(highest, np.maximum(found.density, own["common_posterior"].values))
+        if found.is_detected:
+            inside = (x >= found.amplitude[1]) & (x <= found.amplitude[3])
+            ax.fill_between(x, found.density, where=inside, color=colour, alpha=0.2, linewidth=0)
+        else:
+            ax.axvline(found.limit, color=colour, linestyle="--", linewidth=1)
+    lines |= {"usual prior, uncorrelated": usual} if len(lines) == 1 else {}
+    legend(ax, list(lines.values()), list(lines))
+    ax.set_xlim(*_extent(x, np.asarray(highest), 0.1))
     ax.set_ylim(bottom=0)
     return tidy(ax, f"Common amplitude, {_AMPLITUDE}", "Posterior density")
 
@@ -79,12 +88,12 @@ def spectrum(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None =
         index = search.attrs["settings"]["spectral_index"]
         return np.log10(power_law(float(log_amplitude), index, hertz[0], len(hertz))[::2]) / 2
 
-    if search["detected"]:
-        low, _, median, _, high = search["common_log10_amplitude"].values
+    if (found := Headline.of(NodeResults(search))).is_detected:
+        low, _, median, _, high = found.amplitude
         ax.fill_between(hertz * 1e9, power(low), power(high), color=RED, alpha=0.25, linewidth=0)
         line, label = ax.plot(hertz * 1e9, power(median), color=RED, linewidth=1)[0], "power law, 90%"
     else:
-        limit = power(search["common_log10_upper_limit"])
+        limit = power(found.limit)
         line, label = ax.plot(hertz * 1e9, limit, "--", color=RED, linewidth=1)[0], "power law, 95% upper limit"
     handles: list[Patch | Line2D] = [Patch(color=BLUE), line]
     if hertz[-1] * YEAR > 1:
@@ -92,7 +101,7 @@ def spectrum(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None =
     legend(ax, handles, ["free spectrum", label, "one cycle a year"][: len(handles)])
     ax.set(xscale="log", ylim=(bottom, min(search["spectrum_log10_rms"].values.max() + 1.2, top)))
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "235"))
+    ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "235" else "")
     return tidy(ax, "Frequency (nHz)", "$\\log_{10}$ of the rms in seconds")
 
 
@@ -100,7 +109,8 @@ def correlations(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | No
     """The pairs' correlations in bins of angle, averaged over the draws."""
     search = one_variant(search_of(tree), variant)
     squared, snr = (search[name].sel(orf="hellings_downs").mean().item() for name in ("amplitude_squared", "snr"))
-    return binned_correlations(search, squared, snr, math.comb(search.sizes["pulsar"], 2), ax)
+    error = statistic_errors(NodeResults(search))[0]
+    return binned_correlations(search, squared, snr, math.comb(search.sizes["pulsar"], 2), ax, error)
 
 
 def dropout(tree: xr.DataTree, *, variant: str | None = None, ax: Axes | None = None) -> Axes:
@@ -148,7 +158,9 @@ def red_noise(tree: xr.DataTree, pulsar: str, *, variant: str | None = None, ax:
     ax, density = ax or new_axes(4.5, 3.6), search["red_posterior"].values[names.index(pulsar)]
     _contours(ax, search["cell_index"].values, search["cell_log10_amplitude"].values, density.T)
     if search["detected"]:
-        ax.plot(search.attrs["settings"]["spectral_index"], search["common_log10_amplitude"][2], "+", color=RED)
+        ax.plot(
+            search.attrs["settings"]["spectral_index"], Headline.of(NodeResults(search)).amplitude[2], "+", color=RED
+        )
     return tidy(ax, "Spectral index", f"Red noise, {_AMPLITUDE}", pulsar)
 
 

@@ -8,7 +8,9 @@ from ...store.schema import parse_table
 VARIABLES = parse_table("""
 orf | orf | 1 | Overlap reduction function
 percentile | percentile | % | Percentile of a posterior
-search_log10_amplitude | run percentile | 1 | The search's common_log10_amplitude
+search_verdict | run | 1 | The search's verdict
+search_headline_log10_amplitude | run percentile | 1 | Its headline_log10_amplitude
+search_log10_amplitude | run percentile | 1 | Its common_log10_amplitude
 search_log10_upper_limit | run | 1 | Its common_log10_upper_limit
 search_log_bayes_factor | run | 1 | Its common_log_bayes_factor
 search_hd_log_bayes_factor | run | 1 | Its hd_log_bayes_factor
@@ -21,8 +23,9 @@ _SCALARS = ("common_log10_upper_limit", "common_log_bayes_factor", "hd_log_bayes
 
 def row(search: Results) -> dict[str, Any]:
     found = {f"search_{name.removeprefix('common_')}": search.array(name).item() for name in _SCALARS if name in search}
-    percentiles, amplitudes = search.array("percentile").tolist(), search.array("common_log10_amplitude")
-    found["search_log10_amplitude"] = dict(zip(percentiles, amplitudes, strict=True))
+    found["search_verdict"], percentiles = search.attributes["verdict"], search.array("percentile").tolist()
+    for name in ("headline_log10_amplitude", "common_log10_amplitude"):
+        found[f"search_{name.removeprefix('common_')}"] = dict(zip(percentiles, search.array(name), strict=True))
     if "snr" in search:
         orfs, snr = search.array("orf"), search.array("snr")
         found["search_snr"] = dict(zip(orfs, snr.mean(axis=0), strict=True))

@@ -8,17 +8,17 @@ from matplotlib.figure import Figure
 
 from ...accounts import PAGE_WIDTH, Chapter, Line, Plot, Results
 from . import figures
-from .sentences import correlation_table, pulsar_table
+from .tables import correlation_table, model_table, pulsar_table
 
 
 def chapters(tree: xr.DataTree, groups: Mapping[str, Results]) -> Iterator[Chapter]:
     search = groups["search"]
-    plots, tables = list(_plots(tree, search)), [pulsar_table(search)]
-    if correlations := correlation_table(search):
-        note = Line("The optimal statistic is given as its mean ± its spread over the draws of the noise.")
-        yield Chapter("Search", [plots, [*tables, correlations], note])
-    else:
-        yield Chapter("Search", [plots, tables])
+    estimators = [table for table in (model_table(search), correlation_table(search)) if table]
+    note = Line(
+        "The headline is the amplitude to quote. The optimal statistic is another estimator, from the correlations "
+        "alone and averaged over the noise. It and the pulsars' table have the usual prior of red noise."
+    )
+    yield Chapter("Search", [list(_plots(tree, search)), estimators, note, [pulsar_table(search)]])
 
 
 def pulsar_plots(tree: xr.DataTree, groups: Mapping[str, Results], name: str) -> Iterator[Plot]:
@@ -37,9 +37,9 @@ def pulsar_plots(tree: xr.DataTree, groups: Mapping[str, Results], name: str) ->
 
 def _plots(tree: xr.DataTree, search: Results) -> Iterator[Plot]:
     captions = {
-        figures.amplitude: "The common amplitude at the fixed index, with 68% shaded; a dashed line is an upper limit.",
+        figures.amplitude: "The headline's amplitude, with 68% shaded. A dashed line is an upper limit.",
         figures.spectrum: "The common process with a free variance at each frequency.",
-        figures.amplitude_and_index: "Amplitude against index: 68, 95 and 99.7%, or with no detection the density.",
+        figures.amplitude_and_index: "Under the usual prior: 68, 95 and 99.7%, or with no detection the density.",
     }
     if "snr" in search:
         captions[figures.correlations] = (

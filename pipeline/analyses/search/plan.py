@@ -60,4 +60,5 @@ def search_model(config: SearchConfig, pulsars: Mapping[str, Group]) -> SearchMo
         config.red_amplitude_prior,
         config.red_index_prior,
         config.ephemeris_prior_scale,
+        config.asteroid_belt,
     )

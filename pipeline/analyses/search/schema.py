@@ -1,21 +1,38 @@
 """The variables of a search: its results, and each pulsar's share of it."""
 
+import numpy as np
+
 from ...store.schema import parse_table
 
 SHARES = "search_shares"
-DETECTION = 10.0  # the Bayes factor from which Jeffreys calls evidence strong
+PERCENTILES = np.array([5, 16, 50, 84, 95])
+LEVELS = PERCENTILES / 100
 
 SEARCH = parse_table("""
 percentile | percentile | % | Percentile of a posterior
-common_log10_amplitude | percentile | 1 | log₁₀ of the common process's strain amplitude at one cycle a year, at the fixed index
+detected | | 1 | Whether a common power law is detected, with the red noise as a population; if not, quote population_log10_upper_limit
+headline_log10_amplitude | percentile | 1 | log₁₀ of the common process's strain amplitude at one cycle a year, at the fixed index, in the model of the verdict
+model | model | 1 | Correlation of the common process, with the red noise as a population
+is_headline | model | 1 | Whether the headline is this model's
+population_log10_amplitude | model percentile | 1 | log₁₀ of the common amplitude
+population_posterior | model log10_amplitude | 1 | Its posterior density
+population_log_bayes_factor | model | 1 | ln of the Bayes factor against no common process
+population_log_bayes_factor_uncertainty | model | 1 | Its sampling error
+population_converged | model | 1 | Whether that Bayes factor and the amplitude have converged
+population_log10_upper_limit | | 1 | 95% upper limit without correlations, with a prior uniform in the common amplitude
+uniform_red_log10_upper_limit | | 1 | The same, if the prior of each pulsar's red noise is uniform in its amplitude too
+population_parameter | population_parameter | 1 | Mean and width of the red noise's log₁₀ A and index, and the share of the pulsars that follow them
+red_population | population_parameter percentile | 1 | Its posterior, beside an uncorrelated common process
+common_log10_amplitude | percentile | 1 | log₁₀ of the common amplitude without correlations. This and all that follow have the usual prior of red noise
 common_log10_upper_limit | | 1 | Its 95% upper limit, with a prior uniform in the amplitude
 common_log_bayes_factor | | 1 | ln of the Bayes factor of the common process against none
-detected | | 1 | Whether that Bayes factor is above 10; if not, quote the upper limit
 log_evidence | | 1 | ln of the evidence with the common process, up to a constant that the timing models set
 log10_amplitude | log10_amplitude | 1 | log₁₀ of the common amplitude
 common_posterior | log10_amplitude | 1 | Its posterior density, at the fixed index
 free_log10_amplitude | percentile | 1 | log₁₀ of the common amplitude, with the index free
 free_index | percentile | 1 | The common process's spectral index
+free_index_log_bayes_factor | | 1 | ln of the Bayes factor of a free index against the fixed one
+free_index_error | | 1 | Error in ln L of the free index's grid, at the fixed index
 joint_log10_amplitude | joint_log10_amplitude | 1 | log₁₀ of the common amplitude
 joint_index | joint_index | 1 | Spectral index of the common process
 joint_posterior | joint_log10_amplitude joint_index | 1 | Their joint posterior density
@@ -37,6 +54,10 @@ draw_red_index | draw pulsar | 1 | The red noise's index, at the centre of its c
 orf | orf | 1 | Overlap reduction function
 amplitude_squared | draw orf | 1 | Optimal statistic: squared strain amplitude at one cycle a year
 snr | draw orf | 1 | That, over its uncertainty if there is no such correlation
+amplitude_squared_uncertainty | orf | 1 | Error of amplitude_squared with as much of that correlation as it measures, and so with cosmic variance
+exact_p_value | orf | 1 | Chance of the mean S/N without correlation, by its generalised χ² distribution
+shifted_snr | shift | 1 | Mean Hellings-Downs S/N with the pulsars' phases shifted at random
+phase_shift_p_value | | 1 | (1 + shifts that reach the true mean S/N) / (1 + shifts)
 joint_amplitude_squared | draw orf | 1 | The optimal statistic with all three fitted together
 joint_snr | draw orf | 1 | That, over its uncertainty
 binned_separation | angle_bin | deg | Mean separation of a bin of pairs
@@ -45,11 +66,15 @@ binned_correlation | angle_bin | 1 | Their mean estimate of amplitude² times th
 binned_correlation_uncertainty | angle_bin | 1 | Its uncertainty under Hellings-Downs correlation, with the covariance between pairs
 scrambled_snr | scramble | 1 | Mean Hellings-Downs S/N with the pulsars at random places
 p_value | | 1 | (1 + scrambles that reach the true mean S/N) / (1 + scrambles)
-hd_log_weight | draw | 1 | ln L with Hellings-Downs correlation less ln L without; NaN if the draw was not reweighted
+hd_log_weight | draw | 1 | ln L with Hellings-Downs correlation less ln L without; NaN for all but the first draws
 hd_log_bayes_factor | | 1 | ln of the Bayes factor of Hellings-Downs correlation against none
 hd_log_bayes_factor_uncertainty | | 1 | Its sampling error
-hd_effective_draws | | 1 | Effective sample size of the reweighting
+hd_effective_draws | | 1 | Effective sample size of the draws that it is from
+hd_converged | | 1 | Whether it has converged
+hd_log10_amplitude | percentile | 1 | log₁₀ of the common amplitude with Hellings-Downs correlation
 frequency | frequency | Hz | Frequency of the common process
+last_frequency_snr | | 1 | S/N that the power law is expected to have at the highest of them
+line_log_bayes_factor | frequency | 1 | ln of the Bayes factor of a line there beside the power law; a lower bound where it is large
 spectrum_log10_rms | frequency percentile | 1 | Free spectrum: log₁₀ of the rms in seconds of each sine and cosine
 spectrum_draws | chain spectrum_draw frequency | 1 | Its Markov chains
 spectrum_r_hat | frequency | 1 | Their rank-normalised split R̂
@@ -67,6 +92,17 @@ common_log_bayes_factor_uncertainty | | 1 | Sampling error of common_log_bayes_f
 common_log10_amplitude_uncertainty | percentile | 1 | Sampling error of each percentile of common_log10_amplitude, likewise
 ephemeris_effective_share | | 1 | Share of the draws that is effective in that sampling
 variant | variant | 1 | Choice of ephemeris, clock or dialect; the first is the baseline
+""")
+
+# A piece of a search is kept only until all are joined. It has some of the search's variables, and some of these.
+PIECE = SEARCH | parse_table("""
+members | member member_parameter | 1 | Parameters of a member of the population
+member_log_weight | member | 1 | ln of its weight
+log_likelihood | log10_amplitude | 1 | ln L of the common amplitude in this piece's model, against no common process
+log_evidence_without | | 1 | ln of the evidence with no common process, against no red noise either
+log_evidence_without_uncertainty | | 1 | Its sampling error
+log_bayes_factor_uncertainty | | 1 | Sampling error of ln of the Bayes factor against no common process
+converged | | 1 | Whether the piece's model has converged
 """)
 
 SHARE = parse_table("""

@@ -1,73 +1,92 @@
-"""A search's results as sentences and small tables of text, for the terminal and the reports alike."""
+"""What a search says after its headline: the model, the significance, and the other estimators."""
 
-from fractions import Fraction
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...accounts import Results, TextTable
-from .schema import DETECTION
-
-_BY_CHANCE = 0.05  # a p-value
-CORRELATIONS = ("Hellings–Downs", "monopole", "dipole")
-
-
-def headline(search: Results, variant: int = 0) -> str:
-    """The amplitude, its interval and the S/N."""
-    _, low, median, high, _ = search.array("common_log10_amplitude", variant)
-    if search.array("detected", variant):
-        found = (
-            f"The common process has the amplitude {10**median:.1e} "
-            f"(log₁₀ A = {median:.2f}, 68% within {low:.2f} to {high:.2f})"
-        )
-    else:
-        limit = search.array("common_log10_upper_limit", variant)
-        found = f"No common process is detected: its amplitude is below {10**limit:.1e} (95%, log₁₀ A < {limit:.2f})"
-    if "snr" not in search:
-        return f"{found}. Correlations need three pulsars."
-    return f"{found}, and the Hellings-Downs S/N is {search.array('snr', variant)[:, 0].mean():.1f}."
+from ...accounts import Results
+from .doubts import MOST_JOINT_ERROR, STILL_LOUD
+from .reading import Headline
+from .verdict import DETECTION, MODEL_NAMES
+from .wording import factor_text, index_text, interval
 
 
-def details(search: Results) -> list[str]:
-    """Describe the baseline's model, Bayes factors and correlations."""
-    index, settings = search.array("free_index"), search.attributes["settings"]
+def details(search: Results) -> Iterator[str]:
+    """Describe the baseline."""
+    found, settings = Headline.of(search), search.attributes["settings"]
     model = f"{len(search.array('pulsar'))} pulsars, {settings['frequencies']} frequencies"
-    sentences = [
-        f"That is for the spectral index {index_text(settings['spectral_index'])} ({model}). The Bayes factor against "
-        f"no common process is {factor_text(search.array('common_log_bayes_factor'))}."
-    ]
-    if search.array("detected"):
-        sentences.append(
-            f"With the index free, it is {interval(index, 1)} and log₁₀ A is "
-            f"{interval(search.array('free_log10_amplitude'))}."
-        )
-    if "snr" in search:
-        _, monopole, dipole = search.array("snr").mean(axis=0)
-        is_least = search.array("p_value") * (1 + settings["scrambles"]) < 1.5
-        sentences.append(
-            f"For Hellings-Downs, p {'≤' if is_least else '='} {search.array('p_value'):.2g} by sky scrambles, and the "
-            f"Bayes factor against no correlation is {factor_text(search.array('hd_log_bayes_factor'))} "
-            f"(± {search.array('hd_log_bayes_factor_uncertainty'):.2f} in ln). Monopole S/N {monopole:.1f}, dipole "
-            f"S/N {dipole:.1f}."
-        )
-        if search.array("detected") and search.array("p_value") > _BY_CHANCE:
-            sentences.append(
-                "So nothing shows that the process is gravitational waves: pulsars whose own red noise is alike make "
-                "one too."
-            )
-    return sentences + (_about_the_ephemeris(search) if "ephemeris_error" in search else [])
+    opening = f"That is for the spectral index {index_text(settings['spectral_index'])} ({model})"
+    if not found.verdict:
+        yield f"{opening}. The Bayes factor against no common process is {factor_text(found.log_bayes_factor)}."
+    else:
+        yield f"{opening}, with the pulsars' red noise inferred as a population. {_bayes_factors(search)}"
+        yield _significance(search) if "snr" in search else "Correlations need three pulsars."
+        if not (found.is_cut or found.is_detected or search.array("last_frequency_snr") > STILL_LOUD):
+            yield _other_limits(search)
+        if not found.is_cut and (found.is_detected or search.array("common_log_bayes_factor") > np.log(DETECTION)):
+            yield _other_amplitudes(search)
+    if "ephemeris_error" in search:
+        yield from _about_the_ephemeris(search)
+
+
+def _bayes_factors(search: Results) -> str:
+    columns = map(search.array, ("model", "population_log_bayes_factor", "population_converged"))
+    listed = (
+        f"{MODEL_NAMES[model]} {factor_text(factor) if has_converged else 'not converged'}"
+        for model, factor, has_converged in zip(*columns, strict=True)
+    )
+    return f"Bayes factors against no common process: {', '.join(listed)}."
+
+
+def _significance(search: Results) -> str:
+    def counted(name: str, setting: str) -> str:
+        is_least = search.array(name) * (1 + search.attributes["settings"][setting]) < 1.5
+        return f"{'at most ' if is_least else ''}{search.array(name):.2g}"
+
+    hellings_downs, monopole, dipole = search.array("snr").mean(axis=0)
+    return (
+        f"The Hellings-Downs S/N is {hellings_downs:.1f}: p is {search.array('exact_p_value')[0]:.2g} by its exact "
+        f"distribution, {counted('phase_shift_p_value', 'phase_shifts')} by phase shifts and "
+        f"{counted('p_value', 'scrambles')} by sky scrambles. Monopole S/N {monopole:.1f}, dipole S/N {dipole:.1f}."
+    )
+
+
+def _other_amplitudes(search: Results) -> str:
+    text = (
+        "For comparison, the field's usual prior of red noise gives an uncorrelated process with log₁₀ A = "
+        f"{interval(search.array('common_log10_amplitude'))} and the Bayes factor "
+        f"{factor_text(search.array('common_log_bayes_factor'))}"
+    )
+    if "hd_converged" in search and search.array("hd_converged"):
+        text += f", and favours Hellings-Downs over that by {factor_text(search.array('hd_log_bayes_factor'))}"
+    if search.array("free_index_error") > MOST_JOINT_ERROR:
+        return f"{text}."
+    return f"{text}. Its index, if free, is {interval(search.array('free_index'), 1)}."
+
+
+def _other_limits(search: Results) -> str:
+    low, high = search.attributes["settings"]["amplitude_prior"]
+    usual, uniform = (10 ** search.array(f"{name}_log10_upper_limit") for name in ("common", "uniform_red"))
+    return (
+        f"The limit's prior is uniform in A from {10**low:.0e} to {10**high:.0e}. For comparison, it is {usual:.1e} "
+        f"with the field's usual log-uniform prior of each pulsar's red noise, and {uniform:.1e} with one uniform in "
+        "amplitude."
+    )
 
 
 def _about_the_ephemeris(search: Results) -> list[str]:
+    belt = "with" if search.attributes["settings"].get("asteroid_belt", True) else "without"
     sentences = [
-        "The ephemeris's errors are marginalised in all of these. The Bayes factor for such errors against none is "
+        f"The ephemeris's errors, {belt} the asteroid belt, are marginalised in all of these. The Bayes factor for "
+        "such errors against none is "
         f"{factor_text(search.array('ephemeris_log_bayes_factor'))}. Each pulsar's χ²/dof and whitened residuals, "
         "and the array's clock signal and planet masses, are without them."
     ]
     name = "log_bayes_factor_without_errors"  # older stores lack it
     if name in search and (factor := search.array(name)) > np.log(DETECTION):
         sentences.append(
-            f"With the ephemeris taken to be right, a common process has the Bayes factor {factor_text(factor)}, and "
-            f"log₁₀ A is {interval(search.array('log10_amplitude_without_errors'))}."
+            f"With the ephemeris taken to be right and the usual prior, a common process has the Bayes factor "
+            f"{factor_text(factor)}, and log₁₀ A is {interval(search.array('log10_amplitude_without_errors'))}."
         )
         if not search.array("detected"):
             sentences[-1] += (
@@ -75,52 +94,3 @@ def _about_the_ephemeris(search: Results) -> list[str]:
                 "further, lower search.ephemeris_prior_scale."
             )
     return sentences
-
-
-def index_text(index: float) -> str:
-    thirds = Fraction(round(index * 3), 3)
-    return str(thirds) if abs(thirds - index) < 1e-9 else f"{index:g}"
-
-
-def interval(percentiles: np.ndarray, digits: int = 2) -> str:
-    """The median, and how far 68% reach on either side."""
-    _, low, median, high, _ = percentiles
-    return f"{median:.{digits}f} +{high - median:.{digits}f}/-{median - low:.{digits}f}"
-
-
-def factor_text(logarithm: np.ndarray) -> str:
-    power = float(logarithm / np.log(10))
-    if abs(power) < 3:
-        return f"{10**power:.{0 if power >= 1 else 2}{'f' if power >= 1 else 'g'}}"
-    return f"10^{power:.1f}"
-
-
-def correlation_table(search: Results) -> TextTable | None:
-    """Means and standard deviations over the draws."""
-    if "snr" not in search:
-        return None
-    columns = (("amplitude_squared", ".2g"), ("snr", ".1f"), ("joint_snr", ".1f"))
-    draws = [(search.array(name), form) for name, form in columns]
-    rows = [
-        [name, *(f"{values[:, k].mean():{form}} ± {values[:, k].std():{form}}" for values, form in draws)]
-        for k, name in enumerate(CORRELATIONS)
-    ]
-    return TextTable(["correlation", "amplitude²", "S/N", "S/N, fitted together"], rows, (0,))
-
-
-def pulsar_table(search: Results) -> TextTable:
-    """Red noise that the data do not ask for is given as an upper limit."""
-    amplitude, index, gain = map(search.array, ("red_log10_amplitude", "red_index", "red_log_bayes_factor"))
-    frequencies, dropout, reduced = map(search.array, ("red_frequencies", "log_dropout_factor", "reduced_chi2"))
-    rows = [
-        [
-            name,
-            interval(amplitude[k]) if gain[k] > np.log(10) else f"< {amplitude[k, -1]:.1f}",
-            interval(index[k], 1) if gain[k] > np.log(10) else "",
-            str(frequencies[k]),
-            factor_text(dropout[k]),
-            f"{reduced[k]:.2f}",
-        ]
-        for k, name in enumerate(search.array("pulsar"))
-    ]
-    return TextTable(["pulsar", "red noise, log₁₀ A", "index", "frequencies", "dropout factor", "χ²/dof"], rows, (0,))

@@ -40,18 +40,23 @@ class SearchConfig(AnalysisSettings):
         default=True, description="Estimate the white and DM noise of a pulsar that has none given"
     )
     ephemeris_errors: bool = Field(
-        default=False, description="Marginalise errors in the ephemeris's frame, outer planets and asteroid belt"
+        default=False, description="Marginalise errors in the ephemeris's frame and outer planets"
+    )
+    asteroid_belt: bool = Field(
+        default=True,
+        description="Include the asteroids' masses in those errors, with a prior from how JPL's ephemerides differ",
     )
     ephemeris_prior_scale: float = Field(
         default=1.0, ge=0.001, le=100, description="The width of those errors' priors, as a multiple of the usual"
     )
-    draws: int = Field(default=1000, ge=16, le=100_000, description="Draws for the optimal statistic and reweighting")
+    draws: int = Field(default=1000, ge=16, le=100_000, description="Draws of the noise for the optimal statistic")
     spectrum_draws: int = Field(
         default=400, ge=16, le=100_000, description="Draws in each of the free spectrum's four chains"
     )
-    scrambles: int = Field(default=2000, ge=1, le=1_000_000, description="Sky scrambles for the p-value")
+    phase_shifts: int = Field(default=20_000, ge=1, le=10_000_000, description="Phase shifts for a p-value")
+    scrambles: int = Field(default=2000, ge=1, le=1_000_000, description="Sky scrambles for a p-value")
     angle_bins: int = Field(default=10, ge=1, le=100, description="Bins of angular separation")
-    seed: int = Field(default=0, ge=0, description="Seed of all draws and scrambles")
+    seed: int = Field(default=0, ge=0, description="Seed of all draws, shifts and scrambles")
 
     @property
     def needs_missing_noise(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....timing.array.ephemeris_errors import residual_partials
+from ....timing.array.ephemeris_errors import error_numbers, residual_partials
 from ....timing.array.search.model import SearchModel
 from ....timing.array.search.reduction import LinearPulsar, ReducedPulsar, without_red_noise
 from ....timing.array.search.scan import likeliest_variances, scan
@@ -27,6 +27,7 @@ from ...store.schema import Contents
 from .plan import ShareJob
 from .schema import SHARE, SHARES
 from .settings import SearchConfig
+from .stored_shares import stored_reduction
 
 
 def linear_pulsar(
@@ -61,7 +62,8 @@ def linear_pulsar(
 
 def error_columns(pulsar: LinearPulsar, ephemeris: Ephemeris, model: SearchModel) -> Columns:
     dates = pulsar.measurements.toas.mjd.high
-    return lambda rows: model.error_scale * residual_partials(ephemeris, dates[rows], model.middle, pulsar.direction)
+    kept, place = error_numbers(model.has_belt), (model.middle, pulsar.direction)
+    return lambda rows: model.error_scale * residual_partials(ephemeris, dates[rows], *place)[:, kept]
 
 
 def compute_share(job: ShareJob, reference: Reference, store: Store) -> Contents:
@@ -120,15 +122,3 @@ def _variant_share(
         "reduced_chi2": reduced_chi2,
         "largest_residual": np.nanmax(np.abs(whitened)),
     }, whole
-
-
-def stored_reduction(share: Group, variant: int) -> ReducedPulsar:
-    own = share.attributes
-    return ReducedPulsar(
-        np.array(own["direction"][variant]),
-        own["red_fundamental"][variant],
-        own["red_frequencies"][variant],
-        share.array("products", variant),
-        float(share.array("log_likelihood", variant)),
-        own.get("errors", 0),
-    )

@@ -1,4 +1,4 @@
-"""The search's work in a run: a share for each pulsar, and the posterior from all the shares."""
+"""The search's work in a run: a share for each pulsar, and then the pieces of the result from all the shares."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -8,7 +8,7 @@ from ...store.hierarchy import Group
 from ...store.schema import Contents
 from ..contract import FittedArray, Part
 from .plan import ShareJob, search_model, searched_pulsars
-from .results import collect_search
+from .results import Collection
 from .share import compute_share
 
 
@@ -40,5 +40,12 @@ class Work:
     def parts(self) -> dict[str, Part]:
         return {job.name: Part(partial(compute_share, job), job.inputs) for job in self._jobs}
 
+    def rounds(self, parts: Mapping[str, Group]) -> list[dict[str, Part]]:
+        return self._collection(parts).rounds()
+
     def collect(self, parts: Mapping[str, Group]) -> Contents:
-        return collect_search(parts, self._labels, self._model, self._settings, self._store.group("search"))
+        return self._collection(parts).contents(parts)
+
+    def _collection(self, parts: Mapping[str, Group]) -> Collection:
+        shares = {job.name: parts[job.name] for job in self._jobs}
+        return Collection(shares, self._labels, self._model, self._settings, self._store.group("search"))

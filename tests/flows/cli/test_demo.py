@@ -57,7 +57,7 @@ def test_the_demo_runs_from_a_wheel_as_a_flow(tmp_path):
         tasks = dict(database.execute("select name, state_name from task_run"))
     assert {"ingest-2", "fit-2", "search-parts", "search-collect", "array-collect"} <= tasks.keys()
     assert set(tasks.values()) == {"Completed"}
-    assert "The common process has the amplitude" in done.stdout
+    assert "Hellings-Downs correlation" in done.stdout
 
     store = tmp_path / "ptaflow-demo" / "demo.zarr"
     array = array_in(store)

@@ -93,7 +93,9 @@ def test_an_injected_background_is_recovered_on_average():
         squares = np.array([result.single[0][0], *result.joint[0], 10 ** (2 * result.process.log_amplitude)])
         found.append([*squares / amplitude**2, low < np.log10(amplitude) < high])
     mean, error = np.mean(found, axis=0), stats.sem(found)
-    assert (np.abs(mean - [1, 1, 0, 0, 1, 0.68]) < 3 * error).all()
+    assert (np.abs(mean[:-1] - [1, 1, 0, 0, 1]) < 3 * error[:-1]).all()
+    # The interval leaves out the correlations, and so covers less than 68%.
+    assert mean[-1] == pytest.approx(0.56, abs=0.015)
     assert error.max() < 0.12
 
 

@@ -1,173 +1,134 @@
-"""The correlations between pulsars, over draws from the posterior that leaves them out.
+"""The optimal statistic over draws from the posterior that leaves out the correlations (Vigeland et al. 2018)."""
 
-For one draw, each pulsar has X = Φ^½ Fᵀ C⁻¹ r and Z = Φ^½ Fᵀ C⁻¹ F Φ^½, where C is all its noise and Φ the variances
-of the common process. Without correlations X has the covariance Z; with them, X_a X_bᵀ has the mean Γ_ab Z_a Z_b.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from ...numerics.arrays import Floats, Ints, log_sum_exp
-from ..background import PairCorrelations, hellings_downs, overlap_functions, pair_cosines, scrambled_overlaps
-from .model import SearchModel
+from ..background import PairCorrelations, overlap_functions, pair_cosines, scrambled_overlaps
+from .filtered import Filtered
+from .model import Range, SearchModel
+from .narrow_band import line_gains
 from .red_noise import RedModes
-from .reduction import less_errors, with_noise
+from .reduction import less_errors, log_likelihood_with
+from .shared_modes import SharedModes
+from .significance import null_weights, phasors, shifted_snr, tail_probability
 
-# Where the common process is less than this share of a coefficient's variance, second order in Γ is enough.
-FAINT = 0.01
-# Reweighting stops at this many effective draws, where the error is under 7%, or after this many floating-point
-# operations, but not before these draws.
-_ENOUGH_EFFECTIVE, _REWEIGHTING_OPERATIONS, _LEAST_REWEIGHTED = 200, 5e11, 40
-# The errors of the bins hardly differ between draws, and cost far more than their values.
-_DRAWS_FOR_ERRORS = 8
-_SCRAMBLES_AT_ONCE = 500
-NO_ERRORS = np.empty(0)
+# Errors and null distributions hardly differ between draws, and cost far more than the statistic.
+_DRAWS_FOR_ERRORS, _SIMULATIONS_A_DRAW, _DRAWS_FOR_NULLS = 8, 128, 6
+# Draws are weighted up to this number, or until that has taken these floating-point operations.
+_MOST_WEIGHTED, _WEIGHTING_OPERATIONS = 200, 5e10
+_PAIRS_AT_ONCE = 1_000_000
 
 
-@dataclass(frozen=True)
-class Filtered:
-    signals: Floats  # X: (pulsar, coefficient)
-    grams: Floats  # Z: (pulsar, coefficient, coefficient)
+class NoiseDraws:
+    """Draws of the common amplitude, of each pulsar's cell, and of any errors, which are taken from the residuals."""
 
-    @classmethod
-    def of(cls, modes: RedModes, cells: Ints, variances: Floats, errors: Floats = NO_ERRORS) -> "Filtered":
-        bordered, root = with_noise(less_errors(modes.marginalised(cells), errors), variances), np.sqrt(variances)
-        return cls(bordered[:, :-1, -1] * root, bordered[:, :-1, :-1] * root * root[:, None])
+    def __init__(self, modes: RedModes, model: SearchModel, amplitudes: Floats, cells: Ints, errors: Floats) -> None:
+        self._modes, self._model, self._cells, self._errors = modes, model, cells, errors
+        self.amplitudes = amplitudes
 
-    def loud(self, faint: float = FAINT) -> np.ndarray:
-        return np.diagonal(self.grams, axis1=1, axis2=2) > faint
+    def _bordered(self, most: int | None) -> Iterator[tuple[Floats, Floats]]:
+        for amplitude, cells, errors in zip(self.amplitudes[:most], self._cells, self._errors, strict=False):
+            yield less_errors(self._modes.marginalised(cells), errors), self._model.variances(amplitude)
 
-    def log_likelihood_ratio(self, overlap: Floats, faint: float = FAINT) -> float:
-        """With correlations against without. `overlap` is Γ as a matrix, with zeros on its diagonal.
+    def filtered(self, most: int | None = None) -> Iterator[tuple[Filtered, float]]:
+        """Yield the first `most` draws, each with its amplitude²."""
+        return zip((Filtered.of(*each) for each in self._bordered(most)), 100.0**self.amplitudes, strict=False)
 
-        With K = Γ ⊗ 1 that is (Xᵀ K (1 + Z K)⁻¹ X − ln |1 + Z K|)/2: in full among the loud coefficients, and to second
-        order in K for the rest.
-        """
-        loud = self.loud(faint)
-        pulsar, column = np.nonzero(loud)
-        among_loud = Filtered(self.signals * loud, self.grams * loud[:, None] * loud[..., None])
-        matrix = self.grams[loud].take(column, axis=1)
-        matrix *= overlap[pulsar].take(pulsar, axis=1)
-        matrix[np.diag_indices(len(matrix))] += 1
-        solved, log_determinant = _solve_with_determinant(matrix, self.signals[loud])
-        exact = ((overlap @ among_loud.signals)[loud] @ solved - log_determinant) / 2
-        return float(exact + self._second_order(overlap) - among_loud._second_order(overlap))
+    def log_weights(self, correlation: Floats) -> Floats:
+        """Give ln L with this correlation less ln L without, for the first draws. The others get NaN."""
+        shared, found = SharedModes.of(correlation, 2 * self._model.frequencies), np.full(len(self._cells), np.nan)
+        most = min(_MOST_WEIGHTED, int(_WEIGHTING_OPERATIONS / max(shared.coefficients, 1) ** 3))
+        for draw, each in enumerate(self._bordered(most)):
+            found[draw] = shared.log_likelihood(shared.sites(*each)) - log_likelihood_with(*each).sum()
+        return found
 
-    def _second_order(self, overlap: Floats) -> float:
-        mixed, flat = overlap @ self.signals, self.grams.reshape(len(overlap), -1)
-        quadratic = np.vdot(mixed, self.signals - (self.grams @ mixed[..., None])[..., 0])
-        return float(quadratic / 2 + np.vdot(overlap**2, flat @ flat.T) / 4)
+    def line_log_bayes_factors(self, prior: Range) -> Floats:
+        """Give ln of the Bayes factor of a line at each frequency. A large one is too low, since few draws fit it."""
+        gains = [line_gains(Filtered.of(*each), each[1], prior) for each in self._bordered(_MOST_WEIGHTED)]
+        return log_sum_exp(np.array(gains), axis=0) - np.log(len(gains))
 
-    def variance_of_sums(self, weights: Floats, overlap: Floats) -> Floats:
-        """Of Σ W_ab X_a·X_b over the pairs, for each symmetric W, if the pulsars are correlated by `overlap`.
-
-        Pairs covary through the pulsars that they share and through the signal itself, which is cosmic variance.
-        """
-        count, size = self.signals.shape
-        stacked = self.grams.reshape(-1, size)
-        covariance = (stacked @ stacked.T).reshape(count, size, count, size)
-        covariance *= overlap[:, None, :, None]
-        covariance[np.arange(count), :, np.arange(count)] = self.grams
-        mixed = ((w @ covariance.reshape(count, -1)).reshape(count * size, -1) for w in weights)
-        return np.array([np.einsum("ij,ji", product, product) / 2 for product in mixed])
-
-
-def _solve_with_determinant(matrix: Floats, right: Floats) -> tuple[Floats, float]:
-    if not len(right):
-        return right, 0.0
-    factor, pivots, _ = linalg.lapack.dgetrf(matrix.T, overwrite_a=1)
-    return linalg.lapack.dgetrs(factor, pivots, right, trans=1)[0], float(np.log(np.abs(np.diag(factor))).sum())
-
-
-@dataclass(frozen=True)
-class Reweighted:
-    """The Bayes factor of one model against another, from draws of the other's posterior (Hourihane et al. 2023)."""
-
-    log_weights: Floats
-
-    @property
-    def log_bayes_factor(self) -> float:
-        return float(log_sum_exp(self.log_weights) - np.log(len(self.log_weights)))
-
-    @property
-    def effective_draws(self) -> float:
-        return float(np.exp(2 * log_sum_exp(self.log_weights) - log_sum_exp(2 * self.log_weights)))
-
-    @property
-    def error(self) -> float:
-        """Of the logarithm. It is itself too small where few draws are effective."""
-        return float(np.sqrt(max(1 / self.effective_draws - 1 / len(self.log_weights), 0.0)))
+    def last_frequency_snr(self) -> float:
+        """Give the S/N that the process is expected to have at its highest frequency, from the pulsars' own powers."""
+        squares = [(each.grams[:, -2:, -2:] ** 2).sum() / 2 for each, _ in self.filtered(_DRAWS_FOR_ERRORS)]
+        return float(np.sqrt(np.median(squares)))
 
 
 class Correlations:
-    """The optimal statistic for each draw (Vigeland et al. 2018), and what follows from all of them."""
+    """The statistic of each draw, and what follows from all of them. No draw's pairs are kept."""
 
-    def __init__(
-        self,
-        modes: RedModes,
-        directions: Floats,
-        model: SearchModel,
-        amplitudes: Floats,
-        cells: Ints,
-        errors: Floats | None = None,
-    ) -> None:
-        """`errors` are each draw's, and are taken from the residuals."""
-        self._errors = np.empty((len(amplitudes), 0)) if errors is None else errors
-        self._modes, self._model, self._amplitudes, self._cells = modes, model, amplitudes, cells
-        self.cosine = pair_cosines(directions)
-        self._overlap = self._as_matrix(hellings_downs(self.cosine))
-        self.pairs: list[PairCorrelations] = []
-        self.reweighted, operations = Reweighted(np.empty(0)), 0.0
-        for draw, amplitude in enumerate(amplitudes):
-            filtered = self._filtered(draw)
-            self.pairs.append(PairCorrelations.of(self.cosine, filtered.signals, filtered.grams, 100.0**amplitude))
-            if draw < _LEAST_REWEIGHTED or (
-                operations < _REWEIGHTING_OPERATIONS and self.reweighted.effective_draws < _ENOUGH_EFFECTIVE
-            ):
-                log_weight = filtered.log_likelihood_ratio(self._overlap)
-                self.reweighted = Reweighted(np.append(self.reweighted.log_weights, log_weight))
-                operations += float(filtered.loud().sum()) ** 3
+    def __init__(self, draws: NoiseDraws, directions: Floats, bins: int) -> None:
+        self._draws, self._count, cosine = draws, len(directions), pair_cosines(directions)
+        self._overlaps = overlaps = overlap_functions(cosine)
+        matrix, angle = self._as_matrix(overlaps[0]), np.degrees(np.arccos(cosine))
+        estimates, turning, means = [], [], []
+        self._weights, self._weighted = np.zeros((2, len(cosine)))
+        for draw, (filtered, square) in enumerate(draws.filtered()):
+            pairs = PairCorrelations.of(cosine, filtered.signals, filtered.grams, square)
+            self._member: Ints = self._member if draw else np.maximum(pairs.bins(bins), 0)
+            estimates.append([pairs.single(overlaps), pairs.joint(overlaps)])
+            weights, sigma = pairs.sigma**-2.0, estimates[-1][0][1][0]
+            self._weights += weights * sigma**2 / len(draws.amplitudes)
+            self._weighted += weights * pairs.value * sigma / len(draws.amplitudes)
+            sums = [np.bincount(self._member, weights * x) for x in (1.0, angle, overlaps[0], pairs.value)]
+            means.append(np.array(sums[1:]) / sums[0])
+            turning.append(phasors(filtered, matrix))
+        self._cosine, self._phasors = cosine, np.array(turning)
+        #: Singly and jointly: amplitude², and its uncertainty if there is no correlation, as (2, draw, orf).
+        self.single, self.joint = np.array(estimates).transpose(1, 2, 0, 3)
+        #: For each bin: the angle in degrees, Hellings-Downs's mean Γ, and amplitude² × Γ as measured.
+        self.binned = np.mean(means, axis=0)
 
-    def statistics(self) -> tuple[Floats, Floats]:
-        """Singly and jointly: amplitude² and its uncertainty, as (2, draw, orf)."""
-        overlap = overlap_functions(self.cosine)
-        single, joint = np.array([[pairs.single(overlap), pairs.joint(overlap)] for pairs in self.pairs]).transpose(
-            1, 2, 0, 3
-        )
-        return single, joint
+    @property
+    def mean_snr(self) -> Floats:
+        return np.asarray(np.mean(self.single[0] / self.single[1], axis=0))
+
+    def p_values(self) -> Floats:
+        """Give the chance of each correlation's mean S/N, by its exact distribution."""
+        found = [
+            tail_probability(null_weights(filtered, self._as_matrix(overlap)), snr) if np.isfinite(snr) else 1.0
+            for filtered, _ in self._draws.filtered(_DRAWS_FOR_NULLS)
+            for overlap, snr in zip(self._overlaps, self.mean_snr, strict=True)
+        ]
+        return np.asarray(np.reshape(found, (-1, len(self._overlaps))).mean(axis=0))
+
+    def shifted(self, count: int, generator: np.random.Generator) -> Floats:
+        """Give the mean Hellings-Downs S/N with the pulsars' phases shifted at random."""
+        return shifted_snr(self._phasors, self._as_matrix(self._overlaps[0]), count, generator)
 
     def scrambled(self, count: int, generator: np.random.Generator) -> Floats:
-        """The Hellings-Downs S/N, averaged over the draws, with the pulsars at random places."""
-        weights = np.array([pairs.sigma**-2.0 for pairs in self.pairs]).T
-        weighted, found = np.array([pairs.value for pairs in self.pairs]).T * weights, [np.empty(0)]
-        for start in range(0, count, _SCRAMBLES_AT_ONCE):
-            overlap = scrambled_overlaps(len(self._overlap), min(_SCRAMBLES_AT_ONCE, count - start), generator)
-            found.append(np.mean(overlap @ weighted / np.sqrt(overlap**2 @ weights), axis=1))
+        """Give the Hellings-Downs S/N of the draws' mean pairs, with the pulsars at random places."""
+        at_once, found = max(_PAIRS_AT_ONCE // len(self._weights), 1), [np.empty(0)]
+        for start in range(0, count, at_once):
+            overlap = scrambled_overlaps(self._count, min(at_once, count - start), generator)
+            found.append(overlap @ self._weighted / np.sqrt(overlap**2 @ self._weights))
         return np.concatenate(found)
 
-    def binned(self, count: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """For each bin: the angle in degrees, Hellings-Downs's mean Γ, amplitude² × Γ as measured, and its error."""
-        member, angle = self.pairs[0].bins(count), np.degrees(np.arccos(self.cosine))
-        inside = member == np.arange(member.max() + 1)[:, None]
-        means, variances = [], []
-        for draw, pairs in enumerate(self.pairs):
-            weights = inside * pairs.sigma**-2.0
-            total = weights.sum(axis=1, keepdims=True)
-            means.append(weights @ np.array([angle, hellings_downs(self.cosine), pairs.value]).T / total)
-            if draw < _DRAWS_FOR_ERRORS:
-                # A pair's weight × value is X_a·X_b over amplitude².
-                matrices = np.array([self._as_matrix(row) for row in inside / total / 100.0 ** self._amplitudes[draw]])
-                variances.append(self._filtered(draw).variance_of_sums(matrices, self._overlap))
-        angles, expected, values = np.mean(means, axis=0).T
-        return angles, expected, values, np.sqrt(np.mean(variances, axis=0))
+    def errors(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
+        """Give the errors of each correlation's amplitude², and of the bins, with the covariance between pairs.
 
-    def _filtered(self, draw: int) -> Filtered:
-        variances = self._model.variances(self._amplitudes[draw])
-        return Filtered.of(self._modes, self._cells[draw], variances, self._errors[draw])
+        For an amplitude², the common process has that correlation as far as it is measured to. For the bins, it is all
+        Hellings-Downs.
+        """
+        shares = np.clip(np.nan_to_num(self.single[0].mean(axis=0)) / np.mean(100.0**self._draws.amplitudes), 0, 1)
+        inside, own, binned = self._member == np.arange(self.binned.shape[1])[:, None], [], []
+        for filtered, square in self._draws.filtered(_DRAWS_FOR_ERRORS):
+            # A pair's weight × value is X_a·X_b over amplitude².
+            weights = PairCorrelations.of(self._cosine, filtered.signals, filtered.grams, square).sigma ** -2.0 * square
+            estimators = self._overlaps / (self._overlaps**2 @ weights)[:, None]
+            rows = [*estimators[:, None], inside / (inside @ weights)[:, None]]
+            found = [
+                filtered.variance_of_sums(
+                    row, self._as_matrix(overlap) + np.eye(self._count), _SIMULATIONS_A_DRAW, generator
+                )
+                for row, overlap in zip(rows, [*(shares[:, None] * self._overlaps), self._overlaps[0]], strict=True)
+            ]
+            own.append(np.concatenate(found[:-1]))
+            binned.append(found[-1])
+        return np.sqrt(np.mean(own, axis=0)), np.sqrt(np.mean(binned, axis=0))
 
     def _as_matrix(self, along_pairs: Floats) -> Floats:
-        matrix = np.zeros((self._cells.shape[1],) * 2)
+        matrix = np.zeros((self._count,) * 2)
         matrix[np.triu_indices(len(matrix), 1)] = along_pairs
         return matrix + matrix.T

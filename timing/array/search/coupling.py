@@ -21,11 +21,11 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from ...numerics.arrays import Floats, Ints, log_sum_exp
-from .correlations import Reweighted
 from .model import SearchModel
 from .posterior import Posterior, normalised, quantiles
 from .red_noise import RedModes
 from .reduction import ReducedPulsar, draw_errors, eliminated, error_posterior, log_likelihood_with
+from .reweighting import Reweighted
 from .scan import Scan, Scanner
 
 # The cavities are refitted to this many draws, until this share of them is effective.
@@ -51,7 +51,7 @@ class Coupling:
         return np.stack([self._products_of(k, own, variances) for k, own in enumerate(cells.T)], axis=1)
 
     def log_weights(self, cavities: Floats, cells: Ints, variances: Floats) -> Floats:
-        """Of draws that share one common process. A cell is worked out once, however often it is drawn."""
+        """Weigh draws that share one common process. A cell is worked out once, however often it is drawn."""
         tables, places, apart = list[Floats](), np.empty_like(cells), np.zeros(len(cells))
         for k, (own, cavity) in enumerate(zip(cells.T, cavities, strict=True)):
             distinct, which = np.unique(self._stand_ins[k][own], return_inverse=True)
@@ -92,22 +92,23 @@ def _cavities(products: Floats) -> Floats:
     return changes
 
 
-def _in_cavity(pulsar: ReducedPulsar, cavity: Floats) -> ReducedPulsar:
-    size = len(pulsar.products) - len(cavity)
+def in_cavity(pulsar: ReducedPulsar, cavity: Floats) -> ReducedPulsar:
+    """Put the pulsar's last columns among its noise. `cavity` is the change that gives them a unit normal prior."""
+    size, count = len(pulsar.products) - len(cavity), len(cavity) - 1
     change = np.eye(len(pulsar.products))
     change[size:, size:] = cavity
-    change = change[:, np.r_[size : size + pulsar.errors, :size, -1]]
-    return replace(pulsar, products=eliminated(change.T @ pulsar.products @ change, np.ones(pulsar.errors)), errors=0)
+    change = change[:, np.r_[size : size + count, :size, -1]]
+    return replace(pulsar, products=eliminated(change.T @ pulsar.products @ change, np.ones(count)), errors=0)
 
 
-def _cells_at(log_mass: Floats, levels: Floats) -> Ints:
+def cells_at(log_mass: Floats, levels: Floats) -> Ints:
     """The same `levels` serve every amplitude, so that the correction's error is smooth too."""
     return np.minimum(np.searchsorted(np.cumsum(normalised(log_mass)), levels), len(log_mass) - 1)
 
 
 def _cells_of(tables: Iterable[Floats], levels: Floats) -> Ints:
     """(draw, pulsar), from each pulsar's ln L along the cells."""
-    return np.array([_cells_at(table, own) for table, own in zip(tables, levels, strict=True)]).T
+    return np.array([cells_at(table, own) for table, own in zip(tables, levels, strict=True)]).T
 
 
 @dataclass(frozen=True)
@@ -150,12 +151,12 @@ class CoupledPosterior(Posterior):
         return [replace(self, at_knots=[less(found, batch) for found in self.at_knots]) for batch in range(_BATCHES)]
 
     def _sampling_error(self, of: Callable[[Posterior], Floats | float]) -> Floats:
-        """By the jackknife."""
+        """The jackknife gives it."""
         return np.asarray(np.array([of(rest) for rest in self._less_each_batch]).std(axis=0) * np.sqrt(_BATCHES - 1))
 
     @property
     def evidence_error(self) -> float:
-        """Of its logarithm."""
+        """The error is that of the logarithm."""
         return float(self._sampling_error(lambda rest: rest.log_evidence))
 
     def quantile_errors(self, levels: Floats) -> Floats:
@@ -163,12 +164,12 @@ class CoupledPosterior(Posterior):
 
     @property
     def effective_share(self) -> float:
-        """Of the draws where the posterior lies."""
+        """The share of the draws that is effective, where the posterior lies."""
         return float(self.knot_mass @ [found.effective_draws / len(found.log_weights) for found in self.at_knots])
 
     @property
     def bayes_factor_error(self) -> float:
-        """Of its logarithm. Few draws are effective with no common process where there plainly is one."""
+        """The error is that of ln. Few draws are effective with no common process where there plainly is one."""
         return float(np.hypot(self.evidence_error, self.without.error))
 
     def draw_with_errors(self, count: int, generator: np.random.Generator) -> tuple[Floats, Ints, Floats]:
@@ -180,7 +181,7 @@ class CoupledPosterior(Posterior):
             products = self.coupling.products(cells[rows], variances[rows])
             log_weights[rows], totals[rows] = _log_weights(self.cavities, products), products.sum(axis=1)
         levels = (generator.permutation(count) + generator.random()) / count
-        kept = _cells_at(log_weights - self._correction(amplitudes), levels)
+        kept = cells_at(log_weights - self._correction(amplitudes), levels)
         return amplitudes[kept], cells[kept], draw_errors(totals[kept], generator)
 
 
@@ -200,10 +201,10 @@ def coupled_posterior(
     cavities = _fitted_cavities(pulsars, plain, coupling, generator)
     scans, free_cells = [], []
     for pulsar, cavity, own in zip(pulsars, cavities, levels(_FREE_DRAWS), strict=True):
-        scanner = Scanner(_in_cavity(pulsar, cavity), model)
+        scanner = Scanner(in_cavity(pulsar, cavity), model)
         cells, tables = scanner.free_index()
         scans.append(Scan(scanner.alone, scanner.fixed_index, log_sum_exp(tables, axis=1)))
-        free_cells.append([[cells[_cells_at(node, own)] for node in table.T] for table in tables])
+        free_cells.append([[cells[cells_at(node, own)] for node in table.T] for table in tables])
 
     def at_node(node: int, levels: Floats) -> Reweighted:
         cells = _cells_of([scan.fixed_index[:, node] for scan in scans], levels)
@@ -249,7 +250,7 @@ def _fitted_cavities(
         return coupling.products(cells, 100.0 ** amplitudes[:, None] * model.variances(0.0))
 
     def drawn(cavities: Floats) -> Floats:
-        scanners = (Scanner(_in_cavity(*pair), model) for pair in zip(pulsars, cavities, strict=True))
+        scanners = (Scanner(in_cavity(*pair), model) for pair in zip(pulsars, cavities, strict=True))
         return products(Posterior([Scan(s.alone, s.fixed_index, np.empty(0)) for s in scanners], model))
 
     return _refitted(_cavities(products(plain)), drawn)
@@ -270,7 +271,7 @@ def _without_common_process(
     nothing = 1e-100 * model.variances(0.0)
 
     def tables(cavities: Floats) -> Floats:
-        return RedModes.of([_in_cavity(*pair) for pair in zip(pulsars, cavities, strict=True)], model).alone()
+        return RedModes.of([in_cavity(*pair) for pair in zip(pulsars, cavities, strict=True)], model).alone()
 
     def drawn(cavities: Floats) -> Floats:
         return coupling.products(_cells_of(tables(cavities), few), nothing)

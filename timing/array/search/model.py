@@ -12,18 +12,19 @@ Range = tuple[float, float]
 # One pulsar's ln L is smooth on these scales. The array's, which is far narrower, is interpolated from their sum.
 AMPLITUDE_STEP, PIVOT_STEP, INDEX_STEP = 0.05, 0.1, 0.5
 RED_AMPLITUDE_STEP = 0.1
+FINE_STEP = 0.005  # of the cells of the common amplitude's posterior
 # Near this harmonic an array measures the power best, so the power there hardly moves with the index.
 _PIVOT = 3
 
 
 def cell_centres(prior: Range, step: float) -> Floats:
-    """Of equal cells, no wider than `step`, that fill the range."""
+    """Give the centres of equal cells, no wider than `step`, that fill the range."""
     count = _steps(prior, step)
     return prior[0] + (prior[1] - prior[0]) * (np.arange(count) + 0.5) / count
 
 
 def _nodes(prior: Range, step: float) -> Floats:
-    """With both ends, and enough for a cubic."""
+    """The nodes include both ends, and are enough for a cubic."""
     return np.linspace(*prior, max(_steps(prior, step), 3) + 1)
 
 
@@ -44,6 +45,7 @@ class SearchModel:
     red_amplitude_prior: Range
     red_index_prior: Range
     error_scale: float = 1.0  # of the normal priors of any errors of the ephemeris
+    has_belt: bool = True  # whether those include the asteroids' masses
 
     @property
     def middle(self) -> float:
@@ -51,12 +53,17 @@ class SearchModel:
 
     @property
     def fundamental(self) -> float:
-        """In Hz."""
+        """The lowest frequency, in Hz."""
         return 1 / ((self.last - self.first) * DAY)
 
     def variances(self, log_amplitude: float, index: float | None = None) -> Floats:
-        """Of the common process's sines and cosines, in s²."""
+        """Give the variances of the common process's sines and cosines, in s²."""
         return power_law(log_amplitude, self.index if index is None else index, self.fundamental, self.frequencies)
+
+    @property
+    def amplitudes(self) -> Floats:
+        """The centres of the cells of the common amplitude's posterior."""
+        return cell_centres(self.amplitude_prior, FINE_STEP)
 
     @property
     def amplitude_nodes(self) -> Floats:

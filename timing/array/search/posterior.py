@@ -11,8 +11,8 @@ from ...numerics.arrays import Floats, Ints, log_sum_exp
 from .model import SearchModel, cell_centres
 from .scan import Scan
 
-# The cells of the posteriors, in log₁₀ of the amplitude and in the index.
-FINE_STEP, JOINT_STEPS = 0.005, (0.02, 0.05)
+# The cells of the posterior with a free index, in log₁₀ of the amplitude and in the index.
+JOINT_STEPS = (0.02, 0.05)
 
 
 def normalised(log_weights: Floats, axis: int | None = None) -> Floats:
@@ -20,32 +20,42 @@ def normalised(log_weights: Floats, axis: int | None = None) -> Floats:
     return weights / weights.sum(axis=axis, keepdims=True)
 
 
+def effective_count(log_weights: Floats) -> float:
+    """Give the number of equal weights that would be worth as much as these."""
+    return float(1 / (normalised(log_weights) ** 2).sum())
+
+
 def quantiles(centres: Floats, mass: Floats, levels: Floats) -> Floats:
-    """Of a density that is constant within each of equal cells."""
+    """Give the quantiles of a density that is constant within each of equal cells."""
     half = (centres[-1] - centres[0]) / max(len(centres) - 1, 1) / 2
     return np.interp(levels, np.append(0, np.cumsum(mass)) / mass.sum(), np.append(centres - half, centres[-1] + half))
 
 
+def upper_limit(amplitudes: Floats, log_likelihood: Floats, level: float) -> float:
+    """The prior is uniform in the amplitude itself, so that its lower end does not set the limit."""
+    return float(quantiles(amplitudes, normalised(log_likelihood + amplitudes * np.log(10)), np.array(level)))
+
+
 def choose(mass: Floats, generator: np.random.Generator) -> Ints:
-    """One place along the last axis of each row, in proportion to its mass."""
+    """Choose one place along the last axis of each row, in proportion to its mass."""
     total = np.cumsum(mass, axis=-1)
     return (total < generator.random(total[..., -1:].shape) * total[..., -1:]).sum(axis=-1)
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """At the model's own index, but for `joint`."""
+    """The red noise has the usual prior. The common process has the model's own index, except in `joint`."""
 
     scans: Sequence[Scan]
     model: SearchModel
 
     @cached_property
     def amplitudes(self) -> Floats:
-        return cell_centres(self.model.amplitude_prior, FINE_STEP)
+        return self.model.amplitudes
 
     @cached_property
     def log_evidence_alone(self) -> Floats:
-        """Of each pulsar with its red noise and no common process, against no red noise either."""
+        """Each pulsar has its red noise and no common process, and is compared with no red noise either."""
         return np.array([log_sum_exp(scan.alone) - np.log(len(scan.alone)) for scan in self.scans])
 
     @cached_property
@@ -61,7 +71,7 @@ class Posterior:
 
     @property
     def log_evidence_without(self) -> float:
-        """Of the array with no common process, against no red noise either."""
+        """The array has no common process, and is compared with no red noise either."""
         return float(self.log_evidence_alone.sum())
 
     @cached_property
@@ -70,7 +80,7 @@ class Posterior:
 
     @property
     def log_bayes_factor(self) -> float:
-        """Against no common process."""
+        """The common process is compared with none."""
         return float(log_sum_exp(self.total_gain) - np.log(len(self.amplitudes)))
 
     @property
@@ -78,9 +88,7 @@ class Posterior:
         return self.log_evidence_without + self.log_bayes_factor
 
     def upper_limit(self, level: float) -> float:
-        """With a prior uniform in the amplitude itself, so that the prior's lower end does not set the limit."""
-        mass = normalised(self.total_gain + self.amplitudes * np.log(10))
-        return float(quantiles(self.amplitudes, mass, np.array(level)))
+        return upper_limit(self.amplitudes, self.total_gain, level)
 
     def log_dropout_factors(self) -> Floats:
         """How much likelier each pulsar's data are with the process that the others find than with none."""
@@ -89,7 +97,7 @@ class Posterior:
 
     @cached_property
     def red_mass(self) -> Floats:
-        """(pulsar, cell)."""
+        """The probability of each (pulsar, cell)."""
         nodes = self.model.amplitude_nodes
         weights = np.array([np.interp(self.amplitudes, nodes, unit) @ self.mass for unit in np.eye(len(nodes))])
         return np.array([normalised(scan.fixed_index, axis=0) @ weights for scan in self.scans])
@@ -110,16 +118,23 @@ class Posterior:
 
     def joint(self) -> tuple[Floats, Floats, Floats]:
         """Amplitudes, indices, and the posterior's mass on (amplitude, index)."""
+        amplitudes, indices, log_likelihood = self._joint
+        return amplitudes, indices, normalised(log_likelihood)
+
+    @property
+    def free_index_log_bayes_factor(self) -> float:
+        """The evidence with a free index is compared with that at the model's own."""
+        log_likelihood = self._joint[2]
+        return float(log_sum_exp(log_likelihood) - np.log(log_likelihood.size) - self.log_evidence)
+
+    @cached_property
+    def _joint(self) -> tuple[Floats, Floats, Floats]:
         model = self.model
         amplitudes, indices = map(cell_centres, (model.amplitude_prior, model.index_prior), JOINT_STEPS)
-        return (
-            amplitudes,
-            indices,
-            normalised(self._free_index.ev(indices, amplitudes[:, None] + model.to_pivot(indices))),
-        )
+        return amplitudes, indices, self._free_index.ev(indices, amplitudes[:, None] + model.to_pivot(indices))
 
     def joint_error(self) -> float:
-        """In ln L, where the posterior lies: `joint` is interpolated in the index, and is known exactly at one."""
+        """Give the error of `joint` in ln L. It is interpolated in the index, and is known exactly at one."""
         if not self.model.index_prior[0] <= self.model.index <= self.model.index_prior[1]:
             return 0.0
         miss = self._free_index.ev(self.model.index, self.amplitudes) - self.total_gain

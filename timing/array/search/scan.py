@@ -59,11 +59,20 @@ def scan(pulsar: ReducedPulsar, model: SearchModel) -> Scan:
 
 
 def likeliest_variances(found: Scan, pulsar: ReducedPulsar, model: SearchModel) -> Floats:
-    """Of its red noise and then of the common process, as this pulsar alone has them."""
+    """Give the variances of its red noise and then of the common process, as this pulsar alone has them."""
     cell, node = divmod(int(np.argmax(found.fixed_index)), len(model.amplitude_nodes))
     index, amplitude = divmod(cell, len(model.red_amplitudes))
     red = pulsar.red_variances(model.red_amplitudes[amplitude], model.red_indices[index])
     return np.append(red, model.variances(model.amplitude_nodes[node]))
+
+
+def over_red_noise(pulsar: ReducedPulsar, model: SearchModel) -> Floats:
+    """Give ln L for each cell of red noise, with nothing on the pulsar's other columns."""
+    kept = np.r_[: pulsar.red_size, -1]
+    shapes = np.array([pulsar.red_variances(0.0, index) for index in model.red_indices])
+    roots = np.column_stack([np.sqrt(shapes), np.ones(len(shapes))])[..., None]
+    bordered = pulsar.products[np.ix_(kept, kept)] * roots * roots.mT
+    return over_amplitudes(bordered, np.ones(pulsar.red_size), model.red_amplitudes).ravel()
 
 
 def over_amplitudes(bordered: Floats, shape: Floats, log_amplitudes: Floats) -> Floats:

@@ -83,9 +83,11 @@ def test_the_amplitude_and_its_bayes_factor(search, tables):
     marginal = logsumexp(table, axis=(2, 3))
     gain = (marginal[:, 1:] - marginal[:, :1]).sum(axis=0)
     assert search.common_log_bayes_factor.item() == pytest.approx(logsumexp(gain) - np.log(len(gain)), abs=0.02)
+    uniform_red = logsumexp(table[:, 1:] + RED_AMPLITUDES * np.log(10), axis=(2, 3)).sum(axis=0)
     for weights, expected, levels in (
         (gain, search.common_log10_amplitude, search.percentile / 100),
         (gain + amplitudes * np.log(10), search.common_log10_upper_limit, 0.95),
+        (uniform_red + amplitudes * np.log(10), search.uniform_red_log10_upper_limit, 0.95),
     ):
         cumulative = np.cumsum(np.exp(weights - logsumexp(weights)))
         np.testing.assert_allclose(expected, np.interp(levels, cumulative, amplitudes + 0.025), atol=0.01)
@@ -140,10 +142,8 @@ def test_the_optimal_statistic_and_the_weights(search, dense):
         )
         assert search.hd_log_weight[draw].item() == pytest.approx(ratio, abs=5e-3)
     weights = np.exp(search.hd_log_weight.dropna("draw").values)
-    assert search.hd_log_bayes_factor.item() == pytest.approx(np.log(weights.mean()))
-    assert search.hd_log_bayes_factor_uncertainty.item() == pytest.approx(
-        weights.std() / weights.mean() / len(weights) ** 0.5
-    )
+    error = np.hypot(weights.std() / weights.mean() / len(weights) ** 0.5, search.hd_log_bayes_factor_uncertainty)
+    assert abs(search.hd_log_bayes_factor - np.log(weights.mean())) < 3 * error < 0.3
 
 
 def test_the_draws_follow_the_posterior(search):

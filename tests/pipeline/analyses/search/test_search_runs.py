@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from ptaflow.flows.cli import app
 from ptaflow.pipeline import compare, open_store, plots, report, run, simulate
 from ptaflow.pipeline.accounts import accounts_of
+from ptaflow.pipeline.analyses.search import population_prior, usual_prior
 from ptaflow.pipeline.config import load_config
 from ptaflow.pipeline.products.news import news_of
 from ptaflow.pipeline.reports.night_report import night_report
@@ -67,6 +68,24 @@ def test_only_what_has_changed_is_redone(release, tmp_path):
     assert "the last run's search is removed" in result.warnings[0]
 
 
+def test_a_piece_that_runs_out_of_memory_is_named_and_the_others_are_kept(release, tmp_path, monkeypatch):
+    def exhausted(shares):
+        raise MemoryError
+
+    store = tmp_path / "store"
+    with monkeypatch.context() as patch:
+        patch.setattr(usual_prior, "free_spectrum", exhausted)
+        [(what, why)] = run(release, store, search=QUICK, workers=1).failures.items()
+    assert "spectrum" in what
+    assert why.startswith("ran out of memory")
+    assert "search" not in open_tree(store).children
+
+    monkeypatch.setattr(usual_prior, "power_law", exhausted)
+    monkeypatch.setattr(population_prior, "correlated", exhausted)
+    assert run(release, store, search=QUICK, workers=1).ok
+    assert list(open_tree(store)["search_shares"].children) == search_in(store).pulsar.values.tolist()
+
+
 def test_each_variant_of_a_comparison_is_that_search(release, tmp_path):
     compare(release, tmp_path / "both", ephemerides=["DE440", "DE421"], search=QUICK)
     run(release, tmp_path / "one", ephemeris="DE421", search=QUICK)
@@ -78,6 +97,7 @@ def test_each_variant_of_a_comparison_is_that_search(release, tmp_path):
     assert "Δ ln evidence" in shown(tmp_path / "both")
     tree = open_store(tmp_path / "both")
     assert tree.pta.variant("DE421")["search"]["snr"].dims == ("draw", "orf")
+    np.testing.assert_allclose(both.population_log_bayes_factor[1], one.population_log_bayes_factor, atol=0.01)
     assert plots.whitened(tree, both.pulsar.values[0], variant="DE421").lines
 
 
@@ -88,7 +108,7 @@ def test_a_comparison_of_clocks_overlays_the_posteriors_and_says_whether_the_cho
     search, ax = search_in(store), plots.amplitude(open_store(store))
     assert search.log_evidence[0] != search.log_evidence[1]
     curves = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "-"]
-    np.testing.assert_array_equal(curves, search.common_posterior)
+    np.testing.assert_array_equal(curves, search.population_posterior.values[search.is_headline.values])
     assert [text.get_text() for text in ax.get_legend().texts] == clocks
     assert shown(store).startswith("The choice ")
 
@@ -97,8 +117,11 @@ def test_without_a_background_there_is_an_upper_limit(tmp_path):
     run(simulate(tmp_path / "release", pulsars=3, toas=40), tmp_path / "store", search=QUICK)
     search = search_in(tmp_path / "store")
     assert not search.detected
-    limit = 10 ** search.common_log10_upper_limit.item()
-    assert shown(tmp_path / "store").startswith(f"No common process is detected: its amplitude is below {limit:.1e}")
+    limit, text = 10 ** search.population_log10_upper_limit.item(), " ".join(shown(tmp_path / "store").split())
+    assert search.attrs["verdict"] == "none"
+    assert text.startswith(f"No common process is detected: its amplitude is below {limit:.1e}")
+    assert "The limit's prior is uniform in A from 1e-18 to 1e-12" in text
+    assert f"{10 ** search.uniform_red_log10_upper_limit.item():.1e} with one uniform in amplitude" in text
 
 
 def test_what_has_not_converged_or_leans_on_a_prior_says_so(release, tmp_path):
@@ -120,24 +143,27 @@ def test_one_pulsar_is_stored_but_cannot_be_searched(tmp_path):
 
 def test_the_summary_and_the_report_lead_with_the_result(searched_store, tmp_path):
     search = search_in(searched_store)
-    _, low, median, high, _ = search.common_log10_amplitude.values
-    sentence = (
-        f"The common process has the amplitude {10**median:.1e} (log₁₀ A = {median:.2f}, 68% within {low:.2f} to "
-        f"{high:.2f}), and the Hellings-Downs S/N is {search.snr[:, 0].mean():.1f}."
-    )
+    # Its background is loud at far more than the four frequencies that it was searched with.
+    sentence = "No common process is detected, and no limit is given"
     assert shown(searched_store).startswith(sentence)
+    assert any("Raise search.frequencies" in warning for warning in search.attrs["warnings"])
     page = report(searched_store, tmp_path / "report.html").read_text("utf-8")
     assert page.index(sentence) < page.index("Needs attention") < page.index("free variance at each frequency")
+    square, error = search.amplitude_squared[:, 0].mean(), search.amplitude_squared_uncertainty[0]
+    assert f"{square:.2g} ± {error:.2g}" in page
+    assert error > 0.9 * (search.amplitude_squared / search.snr)[:, 0].mean()
     assert page.count("whitened residuals, and the posterior of the red noise") == PULSARS
 
 
 def test_the_plots_show_the_stored_numbers(searched_store, simulated_store):
     tree, search = open_store(searched_store), search_in(searched_store)
     name = search.pulsar.values[1]
-    np.testing.assert_array_equal(plots.amplitude(tree).lines[0].get_ydata(), search.common_posterior)
+    usual, headline = (line.get_ydata() for line in plots.amplitude(tree).lines[:2])
+    np.testing.assert_array_equal(usual, search.common_posterior)
+    np.testing.assert_array_equal(headline, search.population_posterior.values[search.is_headline.values][0])
     heights = plots.dropout(tree).collections[1].get_offsets()[:, 1]
     np.testing.assert_allclose(heights, np.sort(search.log_dropout_factor)[::-1] / np.log(10))
-    assert len(plots.spectrum(tree).collections) == search.sizes["frequency"] + 1
+    assert len(plots.spectrum(tree).collections) == search.sizes["frequency"]
     low, high = plots.amplitude_and_index(tree).get_xlim()
     assert low < search.free_index[0] < search.free_index[-1] < high
     assert plots.red_noise(tree, name).get_title("left") == name
@@ -209,5 +235,6 @@ def test_the_report_lists_its_warnings_and_the_night_report_and_the_history_have
     last, search = open_tree(result.store)["runs"].isel(run=-1), search_in(result.store)
     np.testing.assert_allclose(last["search_snr"], search.snr.mean("draw"))
     assert last["search_log10_amplitude"].sel(percentile=50) == search.common_log10_amplitude.sel(percentile=50)
+    assert last["search_verdict"] == search.attrs["verdict"]
     assert f"Hellings-Downs S/N is {search_in(result.store).snr[:, 0].mean():.1f}" in night
     assert "the free spectrum has not converged" in night

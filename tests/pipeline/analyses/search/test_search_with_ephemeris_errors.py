@@ -21,7 +21,7 @@ from ptaflow.pipeline import ArrayLikelihood, compare, open_store, plots, run
 from ptaflow.pipeline.analyses.search import comparison, doubts
 from ptaflow.pipeline.analyses.search.plan import search_model
 from ptaflow.pipeline.analyses.search.settings import SearchConfig
-from ptaflow.pipeline.analyses.search.share import stored_reduction
+from ptaflow.pipeline.analyses.search.stored_shares import stored_reduction
 from ptaflow.pipeline.store.hierarchy import Store
 from ptaflow.timing.array.ephemeris_errors import PRIORS, residual_partials
 from ptaflow.timing.array.search.coupling import coupled_posterior
@@ -146,6 +146,10 @@ def test_the_posteriors_are_the_sums_over_every_combination_of_cells(small, wron
     np.testing.assert_allclose(search.ephemeris_prior, SCALE * PRIORS)
     assert max(ks_2samp(draws, expected).statistic) < 0.07
 
+    # With correlations the errors are marginalised too, which the draws' own weights confirm.
+    weights = search.hd_log_weight.dropna("draw")
+    assert search.hd_log_bayes_factor == pytest.approx(logsumexp(weights) - np.log(len(weights)), abs=0.1)
+
     # With one frequency, the free spectrum is the same likelihood on another axis.
     rms = np.arange(-9.9, -4, 0.2)
     unit = power_law_covariance(np.zeros(1), np.zeros(1), dense.span, 1, 0.0, 13 / 3).item() ** 0.5
@@ -198,7 +202,8 @@ def test_a_wrong_orbit_of_jupiter_passes_for_a_common_process_only_in_the_plain_
     plain, text = search_in(store), shown(store)
     assert plain.detected.values.tolist() == [False, True]
     assert plain.log_evidence[0] > plain.log_evidence[1] + 10
-    assert text.startswith("The choice matters: a common process is detected under WRONG but not under DE440")
+    assert text.startswith("The choice matters: the verdict is none under DE440 and dipole under WRONG")
+    assert open_store(store).pta.variant("WRONG")["search"].attrs["verdict"] == "dipole"
     assert "The pulsars prefer DE440 to WRONG" in text
     assert "100% is Jupiter's orbit" in text
     with pytest.raises(UsageError, match="ephemeris_errors = true"):
@@ -207,6 +212,7 @@ def test_a_wrong_orbit_of_jupiter_passes_for_a_common_process_only_in_the_plain_
     assert compare(source, store, **options, search={**SEARCH, "ephemeris_errors": True}).processed == {}
     search = search_in(store)
     assert (search.common_log_bayes_factor < 0).all()
+    assert [own["verdict"] for own in search.attrs["variants"]] == ["none", "none"]
     assert search.log_evidence[0] > search.log_evidence[1]
     assert search.ephemeris_log_bayes_factor[0] < 0 < search.ephemeris_log_bayes_factor[1]
     assert abs(search.snr[1].sel(orf="dipole").mean()) < 1 < 3 < plain.snr[1].sel(orf="dipole").mean()
@@ -218,8 +224,11 @@ def test_a_wrong_orbit_of_jupiter_passes_for_a_common_process_only_in_the_plain_
 
 
 def test_a_common_process_is_recovered_under_the_wrong_orbit(tmp_path, wrong):
-    search = {**SEARCH, "ephemeris_errors": True}
+    search = {**SEARCH, "ephemeris_errors": True, "asteroid_belt": False}
     run(release(tmp_path / "in", 10, -14.3), tmp_path / "store", ephemeris=wrong, clock_dir=ZOO_CLOCK, search=search)
     found = search_in(tmp_path / "store")
-    assert found.detected
+    assert found.common_log_bayes_factor > np.log(10)
+    assert found.headline_log10_amplitude[0] < -14.3 < found.headline_log10_amplitude[-1]
+    assert len(found.ephemeris_parameter) == 17
+    assert "errors, without the asteroid belt, are marginalised" in shown(tmp_path / "store")
     assert found.common_log10_amplitude[0] < -14.3 < found.common_log10_amplitude[-1]

@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 from ptaflow.timing.array.background import correlation_matrix
 from ptaflow.timing.array.search.convergence import diagnose
-from ptaflow.timing.array.search.correlations import Filtered
+from ptaflow.timing.array.search.filtered import Filtered
 from ptaflow.timing.array.search.free_spectrum import sample_spectrum
 from ptaflow.timing.array.search.model import SearchModel
 from ptaflow.timing.array.search.red_noise import RedModes
@@ -58,9 +58,9 @@ def test_the_errors_of_sums_over_pairs_include_their_covariance():
     signals = (grams @ data[..., None])[..., 0]
     weights = np.triu(overlap > 0, 1) * 1.0
     sums = np.einsum("ab,nai,nbi->n", weights, signals, signals)
-    filtered = Filtered(signals[0], grams)
-    (variance,) = filtered.variance_of_sums((weights + weights.T)[None], overlap - np.eye(count))
-    (without,) = filtered.variance_of_sums((weights + weights.T)[None], 0 * overlap)
+    filtered, along_pairs = Filtered(signals[0], grams), weights[np.triu_indices(count, 1)][None]
+    (variance,) = filtered.variance_of_sums(along_pairs, overlap, 40_000, generator)
+    (without,) = filtered.variance_of_sums(along_pairs, np.eye(count), 40_000, generator)
     assert variance == pytest.approx(sums.var(), rel=0.04)
     assert variance > 1.15 * without
 
