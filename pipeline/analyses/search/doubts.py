@@ -69,9 +69,10 @@ def doubts_about(values: Mapping[str, Any]) -> Iterator[str]:
     if not values.get("hd_converged", True):
         unsettled.append("Hellings-Downs under the usual prior")
     if unsettled:
+        remedy = "Raise search.chromatic_draws" if values["chromatic_draws"].any() else "Lower search.frequencies"
         yield (
             f"the Bayes factor and amplitude have not converged, and so are not given, for: {', '.join(unsettled)}. "
-            "Try another search.seed or fewer search.frequencies, or sample ArrayLikelihood."
+            f"{remedy}, or sample ArrayLikelihood."
         )
 
 

@@ -68,8 +68,8 @@ def _none(search: Results, found: Headline) -> str:
         )
     if search.array("common_log_bayes_factor") > np.log(DETECTION):
         return (
-            f"{_nothing(found)}. The pulsars have red noise that is alike, which the field's usual prior would take for "
-            "a common process, but noise of their own explains it too. Only more data or more pulsars can tell."
+            f"{_nothing(found)}. The pulsars have red noise that is alike, which the field's usual prior would take "
+            "for a common process, but noise of their own explains it too. Only more data or more pulsars can tell."
         )
     return (
         f"{_nothing(found)}. A fainter one could hide in the pulsars' own red noise. Only more data or more pulsars "

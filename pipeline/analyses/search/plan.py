@@ -24,13 +24,15 @@ class ShareJob:
     waive: tuple[str, ...]
     ephemerides: tuple[str, ...]  # for each variant, a key of `Reference.ephemerides`
     pulsar_inputs: str  # a digest of all that the stored pulsar was made from
+    noise_inputs: str  # the same of its inferred noise, if it has any
     software: str
 
     @property
     def settings(self) -> str:
         """Digest the settings that bear on a share. The other pulsars do so only through the array's span."""
         own = self.search.red_frequencies, self.search.red_span, self.search.ephemeris_errors
-        return json_digest([vars(self.model), own, self.software])
+        noise = self.noise_inputs and (self.noise_inputs, self.search.chromatic_draws)
+        return json_digest([vars(self.model), own, noise, self.software])
 
     @property
     def inputs(self) -> str:

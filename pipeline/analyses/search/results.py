@@ -106,6 +106,7 @@ class Collection:
     def _joined(self, variant: int, pieces: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         values = {name: found for piece in pieces.values() for name, found in piece.items() if name in SEARCH}
         values |= {name: np.array([s.array(name, variant) for s in self.shares.values()]) for name in _OF_ONE_PULSAR}
+        values["chromatic_draws"] = np.array([share.attributes["chromatic_draws"] for share in self.shares.values()])
         values |= {"pulsar": list(self.shares)} | population_prior.side_by_side(pieces, self.model)
         judged = judge(values)
         is_headline = np.array(values["model"]) == judged["headline_model"]

@@ -39,6 +39,7 @@ joint_posterior | joint_log10_amplitude joint_index | 1 | Their joint posterior 
 pulsar | pulsar | 1 | Pulsar
 log_dropout_factor | pulsar | 1 | ln of how much likelier its data are with the common process that the others find than with none
 red_frequencies | pulsar | 1 | Frequencies of its red noise
+chromatic_draws | pulsar | 1 | Draws of its chromatic noise that the headline, the population's variables and hd_log_bayes_factor average over; 0 if it is held
 reduced_chi2 | pulsar | 1 | χ²/dof with its likeliest red noise and common process
 largest_residual | pulsar | 1 | Its largest whitened residual with them, in magnitude
 red_log_bayes_factor | pulsar | 1 | ln of the Bayes factor of its red noise against the faintest that the prior allows
@@ -99,15 +100,16 @@ PIECE = SEARCH | parse_table("""
 members | member member_parameter | 1 | Parameters of a member of the population
 member_log_weight | member | 1 | ln of its weight
 log_likelihood | log10_amplitude | 1 | ln L of the common amplitude in this piece's model, against no common process
-log_evidence_without | | 1 | ln of the evidence with no common process, against no red noise either
-log_evidence_without_uncertainty | | 1 | Its sampling error
+baselines | baseline baseline_figure | 1 | ln of the evidence, its error and its effective members: with no common process, and with an uncorrelated one under the usual prior
+baseline_chromatic_mass | baseline chromatic_draw | 1 | Probability of each pulsar's draws of its chromatic noise in those
 log_bayes_factor_uncertainty | | 1 | Sampling error of ln of the Bayes factor against no common process
 converged | | 1 | Whether the piece's model has converged
 """)
 
 SHARE = parse_table("""
 products | column column2 | mixed | Inner products of the red noise's and common process's sinusoids, any errors of the ephemeris, and the residuals
-signal_products | signal signal2 | mixed | The same, with slow signals in place of the common process
+products_by_draw | chromatic_draw column column2 | mixed | The same under each draw of the chromatic noise, if /noise has its posterior
+signal_products | signal signal2 | mixed | As products, with slow signals in place of the common process
 log_likelihood | | 1 | ln L with neither red noise nor a common process, the timing model marginalised
 alone | cell | 1 | The gain in ln L from the red noise of each cell
 fixed_index | cell amplitude_node | 1 | The same, with the common process at each amplitude

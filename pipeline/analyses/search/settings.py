@@ -39,6 +39,9 @@ class SearchConfig(AnalysisSettings):
     estimate_noise: bool = Field(
         default=True, description="Estimate the white and DM noise of a pulsar that has none given"
     )
+    chromatic_draws: int = Field(
+        default=32, ge=0, le=1000, description="With `--noise`, draws of DM and other chromatic noise; 0 holds it"
+    )
     ephemeris_errors: bool = Field(
         default=False, description="Marginalise errors in the ephemeris's frame and outer planets"
     )

@@ -1,7 +1,7 @@
 """The pulsars' shares of a search, as they are read back from the store."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,15 @@ class StoredShares(Sequence[Scan]):
     @cached_property
     def pulsars(self) -> list[ReducedPulsar]:
         return [stored_reduction(group, self.variant) for group in self.groups]
+
+    @property
+    def with_chromatic_draws(self) -> list[ReducedPulsar]:
+        """A pulsar that has draws of its chromatic noise gets a stack of products."""
+        name = "products_by_draw"
+        return [
+            replace(pulsar, products=group.array(name, self.variant)) if name in group else pulsar
+            for pulsar, group in zip(self.pulsars, self.groups, strict=True)
+        ]
 
     @property
     def directions(self) -> Floats:

@@ -13,14 +13,17 @@ def model_table(search: Results) -> TextTable | None:
     """An amplitude is given only for a model that the data favour."""
     if "model" not in search:
         return None
-    factors, amplitudes = search.array("population_log_bayes_factor"), search.array("population_log10_amplitude")
+    factors, errors = (search.array(f"population_log_bayes_factor{part}") for part in ("", "_uncertainty"))
+    amplitudes, has_converged = search.array("population_log10_amplitude"), search.array("population_converged")
     rows = [
-        [MODEL_NAMES[model], factor_text(factor), interval(amplitude) if factor > np.log(DETECTION) else ""]
-        if has_converged
-        else [MODEL_NAMES[model], "not converged", ""]
-        for model, factor, amplitude, has_converged in zip(
-            search.array("model"), factors, amplitudes, search.array("population_converged"), strict=True
-        )
+        [MODEL_NAMES[model], "not converged", ""]
+        if not has_converged[k]
+        else [
+            MODEL_NAMES[model],
+            f"{factor_text(factors[k])} (± {errors[k]:.1f} in ln)",
+            interval(amplitudes[k]) if factors[k] > np.log(DETECTION) else "",
+        ]
+        for k, model in enumerate(search.array("model"))
     ]
     return TextTable(["common process", "Bayes factor against none", "log₁₀ A in that model"], rows, (0,))
 

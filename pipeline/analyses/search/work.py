@@ -7,6 +7,7 @@ from ...plan.fingerprint import json_digest
 from ...store.hierarchy import Group
 from ...store.schema import Contents
 from ..contract import FittedArray, Part
+from ..noise.schema import PARTS as NOISE_PARTS
 from .plan import ShareJob, search_model, searched_pulsars
 from .results import Collection
 from .share import compute_share
@@ -17,7 +18,7 @@ class Work:
         config, groups = array.config, searched_pulsars(array.pulsars)
         self._settings, self._store = config.analyses["search"], array.store
         self._model, self._labels = search_model(self._settings, groups), [each.label for each in array.variants]
-        signals = config.analyses["array"]
+        signals, noise = config.analyses["array"], array.store.pulsars(NOISE_PARTS)
         self._jobs = [
             ShareJob(
                 name=name,
@@ -28,6 +29,7 @@ class Work:
                 waive=config.waive,
                 ephemerides=array.ephemerides[name],
                 pulsar_inputs=json_digest(group.attributes["inputs"]),
+                noise_inputs=noise[name].attributes["inputs"] if name in noise else "",
                 software=array.software,
             )
             for name, group in groups.items()

@@ -94,8 +94,8 @@ def _cavities(products: Floats) -> Floats:
 
 def in_cavity(pulsar: ReducedPulsar, cavity: Floats) -> ReducedPulsar:
     """Put the pulsar's last columns among its noise. `cavity` is the change that gives them a unit normal prior."""
-    size, count = len(pulsar.products) - len(cavity), len(cavity) - 1
-    change = np.eye(len(pulsar.products))
+    size, count = pulsar.products.shape[-1] - len(cavity), len(cavity) - 1
+    change = np.eye(size + len(cavity))
     change[size:, size:] = cavity
     change = change[:, np.r_[size : size + count, :size, -1]]
     return replace(pulsar, products=eliminated(change.T @ pulsar.products @ change, np.ones(count)), errors=0)

@@ -19,6 +19,7 @@ class Evidence:
     error: float = 0.0  # of ln of the evidence, from any draws of the cells and any spline through knots
     effective_draws: float = np.inf
     effective_members: float = np.inf
+    chromatic_mass: Floats | float = 1.0  # the probability of each pulsar's draws of its chromatic noise
 
     @classmethod
     def uncorrelated(cls, terms: Floats, model: SearchModel) -> tuple["Evidence", "Evidence"]:
@@ -39,10 +40,10 @@ class Evidence:
     def log_evidence(self) -> float:
         return float(log_sum_exp(self.log_likelihood) - np.log(len(self.log_likelihood)))
 
-    @property
-    def total_error(self) -> float:
-        """This includes the error of the sum over the members."""
-        return float(np.sqrt(self.error**2 + 1 / self.effective_members))
+    def error_against(self, other: "Evidence") -> float:
+        """Give the error of ln of the Bayes factor. Chromatic draws add to it as far as the two weigh them apart."""
+        own = sum(each.error**2 + 1 / each.effective_members for each in (self, other))
+        return float(np.sqrt(own + np.sum(np.square(np.subtract(self.chromatic_mass, other.chromatic_mass)))))
 
 
 def effective_members(log_terms: Floats) -> float:

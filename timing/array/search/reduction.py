@@ -62,29 +62,28 @@ class LinearPulsar:
     def reduce(
         self, model: SearchModel, others: Columns | None = None, errors: Columns | None = None
     ) -> tuple[ReducedPulsar, Floats]:
-        """Also the bordered products of the red noise's columns and `others`, which cost little in the same pass."""
+        """Also give the bordered products of the red noise's columns and `others`, which cost little more."""
         equations, red = self.equations, 2 * self.red_frequencies
-        parts = [part for part in (self._fourier(model), errors, others) if part]
+        parts = [part for part in (self.fourier(model), errors, others) if part]
         products = slow_products(
             equations, self.measurements.toas, self.residual, lambda rows: np.hstack([part(rows) for part in parts])
         )
         log_likelihood = -(products[-1, -1] + equations.log_determinant() + self._freedom * np.log(2 * np.pi)) / 2
         sinusoids, count = red + 2 * model.frequencies, errors(np.arange(1)).shape[1] if errors else 0
         own, rest = np.r_[: sinusoids + count, -1], np.r_[:red, sinusoids + count : len(products)]
-        scale = np.r_[np.ones(sinusoids), np.full(count, _ERROR_SCALE), 1.0]
-        bordered = _positive(products[np.ix_(own, own)] * scale * scale[:, None]) / scale / scale[:, None]
-        bordered[-1, -1] = products[-1, -1] = 0.0
+        bordered = without_rounding(products[np.ix_(own, own)], count)
+        products[-1, -1] = 0.0
         reduced = ReducedPulsar(
             self.direction, self.red_fundamental, self.red_frequencies, bordered, log_likelihood, count
         )
         return reduced, products[np.ix_(rest, rest)]
 
     def whiten(self, model: SearchModel, reduced: ReducedPulsar, variances: Floats) -> tuple[Floats, float]:
-        """The TOAs' whitened residuals, and χ²/dof, with Fourier coefficients of these variances among the noise."""
+        """Give the whitened residuals, and χ²/dof, with Fourier coefficients of these variances among the noise."""
         data, equations, design = self.measurements, self.equations, self.design
         weighted = with_noise(reduced.products, variances)[:-1, -1]
         blocks = np.array_split(np.arange(len(data.toas)), len(data.toas) // BLOCK_SIZE + 1)
-        course = np.concatenate([self._fourier(model)(rows) @ (variances * weighted) for rows in blocks])
+        course = np.concatenate([self.fourier(model)(rows) @ (variances * weighted) for rows in blocks])
         rest = self.residual - data.on_toas(course)
         step = dict(zip(equations.names, equations.covariance_root() @ equations.gradient(rest), strict=True))
         for columns, names in ((design.dense, design.dense_names), (design.sparse, design.sparse_names)):
@@ -97,7 +96,7 @@ class LinearPulsar:
     def _freedom(self) -> int:
         return self.equations.covariance.size - len(self.equations.names)
 
-    def _fourier(self, model: SearchModel) -> Columns:
+    def fourier(self, model: SearchModel) -> Columns:
         harmonics = (self.red_fundamental, self.red_frequencies), (model.fundamental, model.frequencies)
         return lambda rows: np.hstack([fourier_basis(self.seconds[rows], *each) for each in harmonics])
 
@@ -108,17 +107,22 @@ def without_red_noise(model: TimingModel, data: Measurements) -> Covariance:
     return Covariance.without_red(NoiseModel(model, data))
 
 
-def _positive(products: Floats) -> Floats:
-    """What the timing model absorbs is left as rounding of either sign, which strong red noise would magnify."""
-    scale = np.ones(len(products))
-    scale[-1] = np.sqrt(np.abs(products[:-1, :-1]).max() / max(abs(products[-1, -1]), 1.0)) or 1.0
+def without_rounding(products: Floats, errors: int) -> Floats:
+    """Make bordered products positive, and their corner 0. `errors` is the number of their columns.
+
+    What the timing model absorbs is left as rounding of either sign, which strong red noise would magnify.
+    """
+    scale = np.r_[np.ones(len(products) - errors - 1), np.full(errors, _ERROR_SCALE), 0.0]
+    scale[-1] = np.sqrt(np.abs(products * scale * scale[:, None]).max() / max(abs(products[-1, -1]), 1.0)) or 1.0
     values, vectors = np.linalg.eigh(products * scale * scale[:, None])
     root = vectors * np.sqrt(np.maximum(values, 0.0) + _ROUNDING * abs(values[-1])) / scale[:, None]
-    return root @ root.T
+    bordered = root @ root.T
+    bordered[-1, -1] = 0.0
+    return np.asarray(bordered)
 
 
 def with_noise(bordered: Floats, variances: Floats) -> Floats:
-    """With a process of these variances on its first columns among the noise. Both may be stacks."""
+    """Put a process of these variances on the first columns among the noise. Both may be stacks."""
     size = variances.shape[-1]
     root = np.sqrt(variances)[..., None]
     coupling = bordered[..., :size, :] * root
@@ -131,7 +135,7 @@ def with_noise(bordered: Floats, variances: Floats) -> Floats:
 
 
 def log_likelihood_with(bordered: Floats, variances: Floats) -> Floats:
-    """Of `with_noise`, only ln L, for a process on all the columns. It costs a fifth as much."""
+    """Give only the ln L of `with_noise`, for a process on all the columns. It costs a fifth as much."""
     root = np.concatenate([np.sqrt(variances), np.ones((*variances.shape[:-1], 1))], axis=-1)[..., None]
     matrix = bordered * root * root.mT + np.eye(root.shape[-2])
     matrix[..., -1, -1] = 1e300  # any corner that keeps it positive leaves the rest of the factor as it is
@@ -144,7 +148,7 @@ def log_likelihood_with(bordered: Floats, variances: Floats) -> Floats:
 
 
 def eliminated(bordered: Floats, variances: Floats) -> Floats:
-    """Of `with_noise`, only the products of the columns that follow the process's. It costs a third as much."""
+    """Give only the products of `with_noise` that follow the process's columns. It costs a third as much."""
     size, width = variances.shape[-1], bordered.shape[-1]
     root = np.concatenate([np.sqrt(variances), np.ones((*variances.shape[:-1], width - size))], axis=-1)[..., None]
     try:
@@ -157,7 +161,7 @@ def eliminated(bordered: Floats, variances: Floats) -> Floats:
 
 
 def less_errors(bordered: Floats, errors: Floats) -> Floats:
-    """With errors of these values taken from the residuals, and their columns gone. Both may be stacks."""
+    """Take errors of these values from the residuals, and drop their columns. Both may be stacks."""
     if not errors.shape[-1]:
         return bordered
     size = bordered.shape[-1] - 1 - errors.shape[-1]
@@ -170,7 +174,7 @@ def less_errors(bordered: Floats, errors: Floats) -> Floats:
 
 
 def error_posterior(products: Floats) -> tuple[Floats, Floats]:
-    """The errors' mean, and R in their covariance R Rᵀ, from the bordered products of their columns alone."""
+    """Give the errors' mean, and R in their covariance R Rᵀ, from the bordered products of their columns alone."""
     values, vectors = np.linalg.eigh(products[..., :-1, :-1])
     # The symmetric root, so that a draw moves little when the products do.
     root = vectors / np.sqrt(1 + np.maximum(values, 0.0))[..., None, :] @ vectors.mT

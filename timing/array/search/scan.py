@@ -67,12 +67,14 @@ def likeliest_variances(found: Scan, pulsar: ReducedPulsar, model: SearchModel) 
 
 
 def over_red_noise(pulsar: ReducedPulsar, model: SearchModel) -> Floats:
-    """Give ln L for each cell of red noise, with nothing on the pulsar's other columns."""
+    """Give ln L on (draw, cell) for a stack of products, with nothing on the columns after the red noise's."""
     kept = np.r_[: pulsar.red_size, -1]
     shapes = np.array([pulsar.red_variances(0.0, index) for index in model.red_indices])
-    roots = np.column_stack([np.sqrt(shapes), np.ones(len(shapes))])[..., None]
-    bordered = pulsar.products[np.ix_(kept, kept)] * roots * roots.mT
-    return over_amplitudes(bordered, np.ones(pulsar.red_size), model.red_amplitudes).ravel()
+    roots, found = np.column_stack([np.sqrt(shapes), np.ones(len(shapes))])[..., None], []
+    for products in np.array_split(pulsar.products, len(pulsar.products) * len(shapes) // _CELLS_AT_ONCE + 1):
+        bordered = (products[:, None, kept[:, None], kept] * (roots * roots.mT)).reshape(-1, len(kept), len(kept))
+        found.append(over_amplitudes(bordered, np.ones(pulsar.red_size), model.red_amplitudes))
+    return np.concatenate(found).reshape(len(pulsar.products), -1)
 
 
 def over_amplitudes(bordered: Floats, shape: Floats, log_amplitudes: Floats) -> Floats:

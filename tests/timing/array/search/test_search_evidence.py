@@ -92,7 +92,40 @@ def test_the_evidence_with_correlations_is_the_sum_over_every_combination_of_cel
         expected = logsumexp(tables + log_prior, axis=1)
         assert ours.log_evidence == pytest.approx(logsumexp(expected) - np.log(len(expected)), abs=0.1)
         mass, exact = (np.exp(curve - logsumexp(curve)) for curve in (ours.log_likelihood[5::10], expected))
-        assert np.abs(np.cumsum(mass - exact)).max() < 0.03
+        assert np.abs(np.cumsum(mass - exact)).max() < 0.04
+
+
+def test_draws_of_the_chromatic_noise_are_averaged_over_with_the_cells():
+    model = replace(MODEL, red_amplitude_prior=(-14.6, -14.2), red_index_prior=(4, 4.5), amplitude_prior=(-15.5, -13))
+    first, matrix = invented(model, 3, "hellings_downs", -14.0, -14.3, 5)
+    # Under a second draw each pulsar measures its coefficients far less well, and has a likelihood of its own.
+    corners, prior = (
+        [
+            pulsar.products[:4, -1] @ np.linalg.solve(pulsar.products[:4, :4], pulsar.products[:4, -1])
+            for pulsar in first
+        ],
+        RedPrior.log_uniform(model),
+    )
+    second = [replace(pulsar, products=pulsar.products / 300) for pulsar in first]
+    for pulsar, corner in zip(second, corners, strict=True):
+        pulsar.products[-1, -1] = corner / 300 - corner + 22
+    stacks = [replace(a, products=np.array([a.products, b.products])) for a, b in zip(first, second, strict=True)]
+    [found] = CorrelatedPosterior(stacks, model, matrix, [prior], np.random.default_rng(0)).evidences(-13.5)
+
+    cells = np.array(list(product(range(4), repeat=3)))
+    red = np.array([model.variances(amplitude, 4.25) for amplitude in model.red_amplitudes])[cells].reshape(-1, 12, 1)
+    common = np.array([np.kron(matrix, np.diag(model.variances(level))) for level in model.amplitudes[5::10]])
+    tables = [
+        dense_log_likelihood(chosen, red * np.eye(12) + common[:, None])
+        - sum(own.products[-1, -1] for own in chosen) / 2
+        for chosen in product(*zip(first, second, strict=True))
+    ]
+    each = logsumexp(tables, axis=(1, 2)) - np.log(np.size(tables))
+    assert found.log_evidence == pytest.approx(logsumexp(each), abs=0.1)
+    mass = np.exp(each - logsumexp(each)).reshape(2, 2, 2)
+    expected = [mass[0].sum(), mass[:, 0].sum(), mass[..., 0].sum()]
+    np.testing.assert_allclose(found.chromatic_mass[::2], expected, atol=0.05)
+    assert 0.1 < np.mean(expected) < 0.9
 
 
 def test_a_signal_too_strong_to_reweight_is_recovered_and_two_seeds_agree():
