@@ -4,12 +4,11 @@ import numpy as np
 
 from ...accounts import Results, TextTable
 from .reading import Headline
+from .verdict import WORTH_A_MENTION
 from .wording import factor_text, interval
 
 # A choice matters if it moves the amplitude by this many σ, its upper limit by this in log₁₀, or an S/N by this.
 MATTERS_SIGMA, MATTERS_LIMIT, MATTERS_SNR = 0.5, 0.1, 1.0
-# The least Bayes factor that Jeffreys counts as evidence.
-_WORTH_A_MENTION = np.log(3.0)
 
 
 def variant_table(search: Results) -> TextTable | None:
@@ -50,7 +49,7 @@ def _change_of_amplitude(search: Results) -> tuple[bool, str]:
     headlines = [Headline.of(search, k) for k in range(len(labels))]
     verdicts = [each.verdict for each in headlines]
     # Two Bayes factors that merely straddle a threshold are no difference.
-    differs = np.ptp([each.log_bayes_factor for each in headlines]) > _WORTH_A_MENTION
+    differs = np.ptp([each.log_bayes_factor for each in headlines]) > WORTH_A_MENTION
     if len(set(verdicts)) > 1 and (differs or "narrow-band" in verdicts):
         listed = (f"{verdict} under {label}" for verdict, label in zip(verdicts, labels, strict=True))
         return True, f"the verdict is {' and '.join(listed)}"
@@ -69,7 +68,7 @@ def _preference(search: Results) -> str:
     labels, evidence = search.array("variant"), _by_variant(search, "log_evidence")
     order = np.argsort(-evidence, kind="stable")
     behind = evidence[order[0]] - evidence[order]
-    leaders = int(np.sum(behind < _WORTH_A_MENTION))
+    leaders = int(np.sum(behind < WORTH_A_MENTION))
     if leaders == len(labels):
         return "The pulsars prefer no variant."
     least, most = (factor_text(behind[leaders] - behind[k]) for k in (leaders - 1, 0))

@@ -5,7 +5,7 @@ import numpy as np
 from ...accounts import Results
 from .doubts import MOST_R_HAT, STILL_LOUD
 from .reading import Headline
-from .verdict import BY_CHANCE, DETECTION, MODEL_NAMES, MODELS
+from .verdict import BY_CHANCE, DETECTION, MODEL_NAMES, MODELS, WORTH_A_MENTION
 from .wording import factor_text, sigmas
 
 _DISCOVERY = 5.0  # σ
@@ -80,8 +80,21 @@ def _none(search: Results, found: Headline) -> str:
 def _common_process(search: Results, found: Headline) -> str:
     return (
         f"The pulsars share a red process with {_amplitude(found)}, but no correlation is established, so it need not "
-        "be gravitational waves. An error of the ephemeris or of the noise models could make it too. Next, "
+        "be gravitational waves. "
+        f"{_hint(search)}An error of the ephemeris or of the noise models could make it too. Next, "
         f"{_next_check(search)}."
+    )
+
+
+def _hint(search: Results) -> str:
+    """Name a correlation that the data favour, though too little for a verdict."""
+    factors, has_converged = search.array("population_log_bayes_factor"), search.array("population_converged")
+    k = int(factors.argmax())
+    if factors[k] - factors[0] < WORTH_A_MENTION or not has_converged[[0, k]].all():
+        return ""
+    return (
+        f"The {MODEL_NAMES[MODELS[k]]} model is favoured by a Bayes factor of {factor_text(factors[k] - factors[0])}, "
+        f"at p = {search.array('exact_p_value')[k - 1]:.2g}, which falls short. "
     )
 
 

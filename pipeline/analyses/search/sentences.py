@@ -27,8 +27,8 @@ def details(search: Results) -> Iterator[str]:
             yield _other_amplitudes(search)
     if "chromatic_draws" in search and (count := np.count_nonzero(search.array("chromatic_draws"))):
         yield (
-            f"The chromatic noise of {count} pulsars is marginalised in the headline and its Bayes factors. The S/N, "
-            "the free spectrum and the usual prior's amplitude hold it at one value."
+            f"The chromatic noise of {count} pulsars is marginalised in the headline and in every Bayes factor of a "
+            "correlation. The S/N, the free spectrum and the usual prior's uncorrelated process hold it at one value."
         )
     if "ephemeris_error" in search:
         yield from _about_the_ephemeris(search)

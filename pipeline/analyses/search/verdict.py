@@ -11,6 +11,7 @@ UNCORRELATED = "uncorrelated"
 MODELS = (UNCORRELATED, *ORFS)
 MODEL_NAMES = dict(zip(MODELS, ("uncorrelated", "Hellings-Downs", "monopole", "dipole"), strict=True))
 DETECTION = 10.0  # the Bayes factor from which Jeffreys calls evidence strong
+WORTH_A_MENTION = np.log(3.0)  # ln of the least that he counts as evidence
 BY_CHANCE = 0.01  # a correlation's p-value must be below this too
 LINE = 100.0  # the Bayes factor of a line, at any frequency
 

@@ -37,8 +37,8 @@ def test_a_store_is_still_a_data_tree(troubled_store):
 def test_a_search_and_a_comparison_show_their_results(searched_store, compared_store):
     tree = open_store(searched_store)
     search, text = tree["search"], text_of(tree)
-    assert f"log₁₀ A = {search.common_log10_amplitude.sel(percentile=50):.2f}, 68% within" in text
-    assert f"Hellings-Downs S/N is {search.snr.sel(orf='hellings_downs').mean():.1f}." in text
+    assert f"log₁₀ A = {search.common_log10_amplitude.sel(percentile=50):.2f} +" in text
+    assert f"Hellings-Downs S/N is {search.snr.sel(orf='hellings_downs').mean():.1f}: p is" in text
     assert "A comparison of DE440, DE421" in text_of(open_store(compared_store))
 
 

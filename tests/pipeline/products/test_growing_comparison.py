@@ -9,7 +9,7 @@ from support import SHARED, array_in, needs_releases, open_tree, release_options
 from support.searches import QUICK
 
 from ptaflow.pipeline import compare, run
-from ptaflow.pipeline.analyses.search import results, share
+from ptaflow.pipeline.analyses.search import share, usual_prior
 from ptaflow.pipeline.engine import variant_fits
 from ptaflow.timing.fitting import fit
 
@@ -26,7 +26,7 @@ def release(searched_release, tmp_path):
 def calls(monkeypatch):
     """The names of the costly steps, as they are taken."""
     taken = []
-    steps = (variant_fits, "results_of"), (fit, "estimate_noise"), (share, "scan"), (results, "search_values")
+    steps = (variant_fits, "results_of"), (fit, "estimate_noise"), (share, "scan"), (usual_prior, "power_law")
     for module, name in steps:
 
         def counted(*arguments, name=name, step=getattr(module, name)):  # noqa: B008
@@ -41,7 +41,7 @@ def test_a_further_variant_computes_only_itself_and_gives_what_a_fresh_compariso
     grown, fresh, one_variant = (
         tmp_path / "grown",
         tmp_path / "fresh",
-        ["results_of"] * 2 + ["scan"] * 2 + ["search_values"],
+        ["results_of"] * 2 + ["scan"] * 2 + ["power_law"],
     )
     assert run(release, grown, ephemeris="DE440", search=SEARCH).ok
     assert calls.count("estimate_noise") == 2
@@ -51,7 +51,7 @@ def test_a_further_variant_computes_only_itself_and_gives_what_a_fresh_compariso
     calls.clear()
     choices = {"ephemerides": ["DE440", "DE421"], "dialects": ["auto", "exact"], "search": SEARCH}
     assert compare(release, grown, **choices).ok
-    assert (calls.count("results_of"), calls.count("scan"), calls.count("search_values")) == (4, 4, 2)
+    assert (calls.count("results_of"), calls.count("scan"), calls.count("power_law")) == (4, 4, 2)
 
     compare(release, fresh, **choices)
     ours, expected = open_tree(grown), open_tree(fresh)

@@ -28,11 +28,11 @@ def null_weights(filtered: Filtered, overlap: Floats) -> Floats:
         return np.asarray(np.linalg.eigvalsh(columns @ columns.T * np.kron(overlap, np.ones((size, size)))) / norm)
 
     def times(vector: Floats) -> Floats:
-        return (roots.mT @ (overlap @ (roots @ vector.reshape(count, size, 1))[..., 0])[..., None]).ravel()
+        return (roots.mT @ (overlap @ (roots @ vector.reshape(count, size, 1))[..., 0])[..., None]).ravel() / norm
 
     start = np.random.default_rng(0).normal(size=count * size)
     operator = LinearOperator((count * size,) * 2, times, dtype=float)
-    return np.asarray(eigsh(operator, _LEADING_EIGENVALUES, v0=start, tol=1e-4, return_eigenvectors=False) / norm)
+    return np.asarray(eigsh(operator, _LEADING_EIGENVALUES, v0=start, tol=1e-4, return_eigenvectors=False))
 
 
 def tail_probability(weights: Floats, snr: float) -> float:
@@ -49,7 +49,7 @@ def tail_probability(weights: Floats, snr: float) -> float:
         return complex(-(np.log(1 - 2 * s * weights) / 2 + s * weights).sum() + rest * s**2 / 2 - s * snr - np.log(s))
 
     pole = 1 / max(2 * float(weights.max()), 1e-3)
-    saddle: float = optimize.minimize_scalar(lambda s: exponent(s).real, bounds=(0, pole), method="bounded").x
+    saddle = float(optimize.minimize_scalar(lambda s: exponent(s).real, bounds=(0, pole), method="bounded").x)
     peak, width = exponent(saddle).real, min(saddle, pole - saddle)
     area = integrate.quad(
         lambda t: (np.exp(exponent(saddle + _PATH * width * t) - peak) * _PATH).imag, 0, np.inf, epsrel=1e-5, limit=200

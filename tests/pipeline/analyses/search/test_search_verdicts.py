@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from ptaflow.flows.cli import app
 from ptaflow.pipeline import run
+from ptaflow.pipeline.analyses.search.doubts import cut_ends
 from ptaflow.pipeline.analyses.search.verdict import judge
 
 SEARCH = {**QUICK, "frequencies": 6, "red_frequencies": 8, "red_index_prior": [2, 5], "index_prior": [3, 5]}
@@ -64,6 +65,12 @@ def test_a_prior_below_the_truth_gives_no_limit(tmp_path):
     assert text.startswith("No common process is detected: its prior is too narrow to give a limit.")
     assert "is below" not in text
     assert any("upper end of its prior" in warning for warning in search.attrs["warnings"])
+
+
+def test_the_two_ends_of_the_prior_are_told_apart():
+    amplitudes = np.linspace(-15, -13, 400)
+    ends = [cut_ends(amplitudes, np.exp(-(((amplitudes - peak) / 0.1) ** 2) / 2)) for peak in (-15.1, -14, -13.1)]
+    assert ends == [(True, False), (False, False), (False, True)]
 
 
 @pytest.mark.parametrize(

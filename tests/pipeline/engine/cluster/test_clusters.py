@@ -66,7 +66,7 @@ def test_a_search_on_the_cluster_equals_a_direct_one(dask, searched_release, tmp
     monkeypatch.setattr(tree, "PULSARS_A_LEAF", 2)
     run(searched_release, tmp_path / "direct", search=QUICK)
     tasks = tasks_of(dask, lambda: run(searched_release, tmp_path / "cluster", search=QUICK, scheduler=dask.address))
-    assert tasks == {"pulsars": 9, "search": 9, "alerts": 9, "array": 5}
+    assert tasks == {"pulsars": 9, "search": 9, "search, round 2": 2, "search, round 3": 4, "alerts": 9, "array": 5}
     assert_same_results(tmp_path / "cluster", tmp_path / "direct")
     assert group_files(tmp_path / "cluster" / "search") == group_files(tmp_path / "direct" / "search")
 
