@@ -32,6 +32,7 @@ PULSARS, TOAS, FREQUENCIES = 15, 120, 30
 RED_AMPLITUDES, RED_INDICES, AMPLITUDES = (-14.8, -13.5), (2.0, 4.0), (-14.7, -14.0)
 RED_PULSARS = {"all": PULSARS, "few": 3, "none": 0}
 DRAWS, SHIFTS = 24, 1000
+UNREMARKABLE = 1.0  # an S/N whose p-value is far above any that is counted
 CONFIG = SearchConfig()
 
 
@@ -72,7 +73,8 @@ class Search:
         modes = RedModes.of(self.pulsars, self.model)
         draws = NoiseDraws(modes, self.model, *self.usual.draw_with_errors(DRAWS, self.generator))
         found = Correlations(draws, self.directions, CONFIG.angle_bins)
-        exact, evidences = found.p_values(), [self.uncorrelated]
+        exact = found.p_values() if found.mean_snr.max() > UNREMARKABLE else np.ones(len(ORFS))
+        evidences = [self.uncorrelated]
         evidences += map(self.correlated, ORFS) if exact.min() < BY_CHANCE else []
         values = {
             "population_log_bayes_factor": [each.log_evidence - self.without.log_evidence for each in evidences],

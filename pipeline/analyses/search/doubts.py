@@ -76,6 +76,11 @@ def doubts_about(values: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def is_precise(log_bayes_factor: Any, error: Any) -> bool:
+    """Say whether the usual prior's Bayes factor has converged, with the ephemeris's errors."""
+    return bool(error <= max(MOST_FACTOR_ERROR, MOST_FACTOR_SHARE * abs(log_bayes_factor)))
+
+
 def cut_ends(amplitudes: Floats, density: Floats) -> tuple[bool, bool]:
     """Say whether the prior's lower and upper end cut the posterior off, when it is weighted as for an upper limit."""
     weighted = density * 10 ** (amplitudes - amplitudes[-1])
@@ -93,7 +98,7 @@ def _about_the_ephemeris(values: Mapping[str, Any]) -> Iterator[str]:
             "sample ArrayLikelihood."
         )
     factor, error = values["common_log_bayes_factor"], values["common_log_bayes_factor_uncertainty"]
-    if not error <= max(MOST_FACTOR_ERROR, MOST_FACTOR_SHARE * abs(factor)):
+    if not is_precise(factor, error):
         yield (
             f"with the ephemeris's errors, the common process's Bayes factor has not converged: its ln, {factor:.1f}, "
             f"is off by {error:.2f} or more. Raise search.draws."

@@ -80,9 +80,8 @@ def _none(search: Results, found: Headline) -> str:
 def _common_process(search: Results, found: Headline) -> str:
     return (
         f"The pulsars share a red process with {_amplitude(found)}, but no correlation is established, so it need not "
-        "be gravitational waves. "
-        f"{_hint(search)}An error of the ephemeris or of the noise models could make it too. Next, "
-        f"{_next_check(search)}."
+        f"be gravitational waves. {_hint(search)}An error of the ephemeris or of the noise models could make it too. "
+        f"Next, {_next_check(search)}."
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...accounts import Results
-from .doubts import MOST_JOINT_ERROR, STILL_LOUD
+from .doubts import MOST_JOINT_ERROR, STILL_LOUD, is_precise
 from .reading import Headline
 from .verdict import DETECTION, MODEL_NAMES
 from .wording import factor_text, index_text, interval
@@ -59,9 +59,11 @@ def _significance(search: Results) -> str:
 def _other_amplitudes(search: Results) -> str:
     text = (
         "For comparison, the field's usual prior of red noise gives an uncorrelated process with log₁₀ A = "
-        f"{interval(search.array('common_log10_amplitude'))} and the Bayes factor "
-        f"{factor_text(search.array('common_log_bayes_factor'))}"
+        f"{interval(search.array('common_log10_amplitude'))}"
     )
+    factor, name = search.array("common_log_bayes_factor"), "common_log_bayes_factor_uncertainty"
+    if name not in search or is_precise(factor, search.array(name)):
+        text += f" and the Bayes factor {factor_text(factor)}"
     if "hd_converged" in search and search.array("hd_converged"):
         text += f", and favours Hellings-Downs over that by {factor_text(search.array('hd_log_bayes_factor'))}"
     if search.array("free_index_error") > MOST_JOINT_ERROR:

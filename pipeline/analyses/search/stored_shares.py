@@ -13,6 +13,9 @@ from ....timing.array.search.scan import Scan
 from ....timing.numerics.arrays import Floats
 from ...store.hierarchy import Group
 from .settings import SearchConfig
+from .verdict import MODELS
+
+_PURPOSES = ("draws", "scrambles", "spectrum", "shifts", "errors", *MODELS)
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class StoredShares(Sequence[Scan]):
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Each product has its own stream of random numbers, so that one's settings leave the others as they were."""
-        return np.random.default_rng([self.config.seed, *purpose.encode()])
+        return np.random.default_rng(self.config.seed).spawn(len(_PURPOSES))[_PURPOSES.index(purpose)]
 
 
 def stored_reduction(share: Group, variant: int) -> ReducedPulsar:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...numerics.arrays import Floats, Ints, log_sum_exp
+from ...numerics.arrays import Floats, Ints
 from ..background import PairCorrelations, overlap_functions, pair_cosines, scrambled_overlaps
 from .filtered import Filtered
 from .model import Range, SearchModel
-from .narrow_band import line_gains
+from .narrow_band import line_log_bayes_factors
 from .red_noise import RedModes
 from .reduction import less_errors, log_likelihood_with
 from .shared_modes import SharedModes
@@ -45,9 +45,7 @@ class NoiseDraws:
         return found
 
     def line_log_bayes_factors(self, prior: Range) -> Floats:
-        """Give ln of the Bayes factor of a line at each frequency. A large one is too low, since few draws fit it."""
-        gains = [line_gains(Filtered.of(*each), each[1], prior) for each in self._bordered(_MOST_WEIGHTED)]
-        return log_sum_exp(np.array(gains), axis=0) - np.log(len(gains))
+        return line_log_bayes_factors(((Filtered.of(*each), each[1]) for each in self._bordered(_MOST_WEIGHTED)), prior)
 
     def last_frequency_snr(self) -> float:
         """Give the S/N that the process is expected to have at its highest frequency, from the pulsars' own powers."""
