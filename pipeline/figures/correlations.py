@@ -24,9 +24,7 @@ def binned_correlations(
     zero_line(ax)
     amplitude = f"A = {_scientific(squared**0.5)}" if squared > 0 else f"A² = {_scientific(squared)}"
     if error is not None:
-        amplitude = (
-            f"the optimal statistic's\nA² = ({squared / scale:.2g} ± {error / scale:.2g}) × {_power_of_ten(power)}"
-        )
+        amplitude = f"optimal statistic A² = ({squared / scale:.2g} ± {error / scale:.2g}) × {_power_of_ten(power)}"
     ax.margins(y=0.2)
     legend(ax, [bins, curve], [f"{pairs} pairs of pulsars, binned", f"Hellings–Downs: {amplitude}, S/N {snr:.1f}"])
     ax.set(xlim=(0, 180), xticks=range(0, 181, 30))
