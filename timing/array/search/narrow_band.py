@@ -21,7 +21,7 @@ def line_log_bayes_factors(draws: Iterable[tuple[Filtered, Floats]], prior: Rang
     noise of every draw has taken up some of the line. The pulsar that gains most is left out, so that a period in one
     pulsar is not taken for the array's.
     """
-    levels, total, count = 100.0 ** cell_centres(prior, _STEP), -np.inf, 0
+    levels, total, count = 100.0 ** cell_centres(prior, _STEP), np.array(-np.inf), 0
     for filtered, variances in draws:
         total, count = np.logaddexp(total, _gains(filtered, levels[:, None] / variances[::2])), count + 1
     gains = np.asarray(total - np.log(count))

@@ -43,14 +43,15 @@ def tail_probability(weights: Floats, snr: float) -> float:
     """
     if snr + weights.sum() < 0:  # the integrand would grow to the right
         return 1 - tail_probability(-weights, -snr)
-    rest = max(1 - 2 * weights @ weights, 0.0)
+    rest = max(1 - 2 * float(weights @ weights), 0.0)
 
     def exponent(s: complex) -> complex:
         return complex(-(np.log(1 - 2 * s * weights) / 2 + s * weights).sum() + rest * s**2 / 2 - s * snr - np.log(s))
 
     pole = 1 / max(2 * float(weights.max()), 1e-3)
     saddle = float(optimize.minimize_scalar(lambda s: exponent(s).real, bounds=(0, pole), method="bounded").x)
-    peak, width = exponent(saddle).real, min(saddle, pole - saddle)
+    width = min(saddle, pole - saddle)
+    peak = exponent(saddle).real
     area = integrate.quad(
         lambda t: (np.exp(exponent(saddle + _PATH * width * t) - peak) * _PATH).imag, 0, np.inf, epsrel=1e-5, limit=200
     )[0]
