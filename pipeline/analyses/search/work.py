@@ -1,4 +1,4 @@
-"""The search's work in a run: a share for each pulsar, and the posterior from all the shares."""
+"""The search's work in a run: a share for each pulsar, and then the pieces of the result from all the shares."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,8 +7,9 @@ from ...plan.fingerprint import json_digest
 from ...store.hierarchy import Group
 from ...store.schema import Contents
 from ..contract import FittedArray, Part
+from ..noise.schema import PARTS as NOISE_PARTS
 from .plan import ShareJob, search_model, searched_pulsars
-from .results import collect_search
+from .results import Collection
 from .share import compute_share
 
 
@@ -17,7 +18,7 @@ class Work:
         config, groups = array.config, searched_pulsars(array.pulsars)
         self._settings, self._store = config.analyses["search"], array.store
         self._model, self._labels = search_model(self._settings, groups), [each.label for each in array.variants]
-        signals = config.analyses["array"]
+        signals, noise = config.analyses["array"], array.store.pulsars(NOISE_PARTS)
         self._jobs = [
             ShareJob(
                 name=name,
@@ -28,6 +29,7 @@ class Work:
                 waive=config.waive,
                 ephemerides=array.ephemerides[name],
                 pulsar_inputs=json_digest(group.attributes["inputs"]),
+                noise_inputs=noise[name].attributes["inputs"] if name in noise else "",
                 software=array.software,
             )
             for name, group in groups.items()
@@ -40,5 +42,12 @@ class Work:
     def parts(self) -> dict[str, Part]:
         return {job.name: Part(partial(compute_share, job), job.inputs) for job in self._jobs}
 
+    def rounds(self, parts: Mapping[str, Group]) -> list[dict[str, Part]]:
+        return self._collection(parts).rounds()
+
     def collect(self, parts: Mapping[str, Group]) -> Contents:
-        return collect_search(parts, self._labels, self._model, self._settings, self._store.group("search"))
+        return self._collection(parts).contents(parts)
+
+    def _collection(self, parts: Mapping[str, Group]) -> Collection:
+        shares = {job.name: parts[job.name] for job in self._jobs}
+        return Collection(shares, self._labels, self._model, self._settings, self._store.group("search"))
