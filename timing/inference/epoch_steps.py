@@ -68,9 +68,9 @@ class EpochSteps:
             return values, values, rest
         columns, values, factors = np.vstack([self._members, rest]) / sigma, values.copy(), np.empty(len(values))
         products = np.add.reduceat(columns[:, None] * columns, self._observed.starts, axis=-1)
-        for k in np.flatnonzero(self._nested.any(axis=1)):
+        for k in np.flatnonzero(self._nested.any(axis=1)).tolist():
             if len(inner := np.flatnonzero(self._nested[k] & (generator.random(len(values)) < _TAKEN_ALONG))):
-                values = self._trade(products, values, int(k), inner, generator)
+                values = self._trade(products, values, k, inner, generator)
         for k, (places, order, is_own) in enumerate(self._orders):
             variances = self._variances(values)[order[:-1], places]
             others = len(variances) - len(is_own)

@@ -17,9 +17,14 @@ from ptaflow.timing.inference.evidence import factors_beside
 
 pytestmark = needs_releases
 EPTA, PPTA = SHARED / "data" / "epta-dr2", SHARED / "data" / "ppta-dr3"
-OPTIONS = {"ephemeris": "DE440", "clock_dir": SHARED / "data" / "clock", "alerts": False}
+OPTIONS = {"ephemeris": "DE440", "alerts": False}
 # Their DM noise alone is measured so well that the reference's cells are too coarse for it.
 COARSE = {"J0900-3144", "J1909-3744"}
+
+
+@pytest.fixture(autouse=True)
+def _clock_files(monkeypatch):
+    monkeypatch.setenv("TEMPO2", str(SHARED / "data"))
 
 
 def study(*values):

@@ -143,16 +143,20 @@ def test_one_pulsar_is_stored_but_cannot_be_searched(tmp_path):
 
 def test_the_summary_and_the_report_lead_with_the_result(searched_store, tmp_path):
     search = search_in(searched_store)
-    # Its background is loud at far more than the four frequencies that it was searched with.
-    sentence = "No common process is detected, and no limit is given"
+    sentence = "No common process is detected"
     assert shown(searched_store).startswith(sentence)
-    assert any("Raise search.frequencies" in warning for warning in search.attrs["warnings"])
     page = report(searched_store, tmp_path / "report.html").read_text("utf-8")
     assert page.index(sentence) < page.index("Needs attention") < page.index("free variance at each frequency")
     square, error = search.amplitude_squared[:, 0].mean(), search.amplitude_squared_uncertainty[0]
     assert f"{square:.2g} ± {error:.2g}" in page
     assert error > 0.9 * (search.amplitude_squared / search.snr)[:, 0].mean()
     assert page.count("whitened residuals, and the posterior of the red noise") == PULSARS
+
+
+def test_a_background_that_is_loud_past_the_frequencies_searched_gets_no_limit(searched_release, tmp_path):
+    assert run(searched_release, tmp_path / "store", search={**QUICK, "frequencies": 2}, alerts=False).ok
+    assert shown(tmp_path / "store").startswith("No common process is detected, and no limit is given")
+    assert any("Raise search.frequencies" in warning for warning in search_in(tmp_path / "store").attrs["warnings"])
 
 
 def test_the_plots_show_the_stored_numbers(searched_store, simulated_store):
