@@ -74,7 +74,7 @@ hd_effective_draws | | 1 | Effective sample size of the draws that it is from
 hd_converged | | 1 | Whether it has converged
 hd_log10_amplitude | percentile | 1 | log₁₀ of the common amplitude with Hellings-Downs correlation
 frequency | frequency | Hz | Frequency of the common process
-last_frequency_snr | | 1 | S/N that the power law is expected to have at the highest of them
+last_frequency_snr | | 1 | S/N that the power law is expected to have at the highest of them, without red noise
 line_log_bayes_factor | frequency | 1 | ln of the Bayes factor of a line there beside the power law; a lower bound where it is large
 spectrum_log10_rms | frequency percentile | 1 | Free spectrum: log₁₀ of the rms in seconds of each sine and cosine
 spectrum_draws | chain spectrum_draw frequency | 1 | Its Markov chains

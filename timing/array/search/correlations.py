@@ -48,8 +48,13 @@ class NoiseDraws:
         return line_log_bayes_factors(((Filtered.of(*each), each[1]) for each in self._bordered(_MOST_WEIGHTED)), prior)
 
     def last_frequency_snr(self) -> float:
-        """Give the S/N that the process is expected to have at its highest frequency, from the pulsars' own powers."""
-        squares = [(each.grams[:, -2:, -2:] ** 2).sum() / 2 for each, _ in self.filtered(_DRAWS_FOR_ERRORS)]
+        """Give the S/N that the process is expected to have at its highest frequency, from the pulsars' own powers.
+
+        The red noise is left out, since it grows to take up any power that lies beyond that frequency.
+        """
+        draws = zip(self.amplitudes[:_DRAWS_FOR_ERRORS], self._errors, strict=False)
+        each = (Filtered.of(less_errors(self._modes.common, errors), self._model.variances(a)) for a, errors in draws)
+        squares = [(own.grams[:, -2:, -2:] ** 2).sum() / 2 for own in each]
         return float(np.sqrt(np.median(squares)))
 
 
