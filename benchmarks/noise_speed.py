@@ -89,8 +89,8 @@ def benchmark(source, name, steps, scratch):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path, help="a copy of EPTA DR2")
-    parser.add_argument("pulsars", nargs="*", default=["J1730-2304", "J1909-3744"])
-    parser.add_argument("--steps", type=int, default=50_000, help="of enterprise's chain")
+    parser.add_argument("pulsars", nargs="*", default=["J1730-2304", "J1909-3744", "J1744-1134"])
+    parser.add_argument("--steps", type=int, default=40_000, help="of enterprise's chain")
     given = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     prepare_enterprise()
