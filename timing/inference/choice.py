@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.arrays import Floats
 from .chain import Sampler
 from .evidence import DECISIVE, Factor, bridged_factors, factors_beside, factors_within, mean_factor
-from .posterior import WARM_UP, Posterior, short_chain, start_of
+from .posterior import WARM_UP, Posterior, scattered_start, short_chain, start_of
 from .products import Observations
 from .terms import Law, Point, Term, Terms, laws_of
 
@@ -93,7 +93,7 @@ class Chooser:
         return Sampler(self._observed, [t if t.kind in kept else self._trimmed(t) for t in terms], self._generator)
 
     def _start(self, sampler: Sampler) -> Point:
-        point = {key: value for term in sampler.terms for key, value in start_of(term, sampler).items()} | self._point
+        point = scattered_start(sampler) | self._point
         return point | {law.count_key: min(point[law.count_key], law.counts[-1]) for law in sampler.laws}
 
     def _weak(self, terms: Terms, least: float | None = None) -> list[Term]:

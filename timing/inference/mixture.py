@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, log_sum_exp
 
 _MOST_KERNELS = 120
 _NEIGHBOURS = 12
@@ -45,5 +45,4 @@ class Mixture:
         """Give ln of its density over the prior's."""
         whitened = self._inverses @ (points.T - self._means[..., None])
         terms = self._log_heights[:, None] - (whitened**2).sum(axis=1) / 2
-        largest = terms.max(axis=0)
-        return np.asarray(np.log(np.exp(terms - largest).sum(axis=0)) + largest + (points**2).sum(axis=1) / 2)
+        return np.asarray(log_sum_exp(terms, axis=0) + (points**2).sum(axis=1) / 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....timing.fitting.noise_estimation import LIKELY_EFACS
 from ....timing.inference.pulsar import Inference
-from ....timing.inference.terms import laws_of
+from ....timing.inference.terms import ends_of, laws_of
 from ...config.noise import NoiseConfig
 
 MOST_R_HAT = 1.05
@@ -35,7 +35,7 @@ def doubts_about(found: Inference, settings: NoiseConfig) -> Iterator[str]:
     if not priors:
         return
     keys, draws = np.array(list(priors)), posterior.values.reshape(-1, len(priors))
-    (r_hat, effective), (low, high) = posterior.diagnosis, np.array(list(priors.values())).T
+    (r_hat, effective), (low, high) = posterior.diagnosis, ends_of(posterior.sampler.terms)
     if (slow := ~is_converged(r_hat, effective, settings.effective_draws)).any():
         yield (
             f"the noise posterior has not converged: R̂ is up to {r_hat.max():.2f}, with as few as "
